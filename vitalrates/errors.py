@@ -1,0 +1,90 @@
+"""The errors and warnings of the library, and the wording that they share."""
+
+import difflib
+import math
+import numbers
+import os
+import warnings
+from collections.abc import Iterable
+from inspect import currentframe
+
+
+class VitalRatesError(ValueError):
+    """Base of every error. The message names the place, the cause and the cure."""
+
+
+class SurveyError(VitalRatesError):
+    """A file or table cannot be read as a survey, or holds impossible values."""
+
+
+class FormulaError(VitalRatesError):
+    """A formula cannot be parsed, or names something that the survey lacks."""
+
+
+class DevelopmentError(VitalRatesError):
+    """Stage durations cannot be had for these stages or conditions."""
+
+
+class SettingError(VitalRatesError):
+    """An argument has a value that makes no sense."""
+
+
+class FitError(VitalRatesError):
+    """The data cannot support the model."""
+
+
+class VitalRatesWarning(UserWarning):
+    """Base of every warning."""
+
+
+def warn(message: str) -> None:
+    """Issue a warning that points at the user's own line, however deep the cause lies."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, VitalRatesWarning, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Items joined by commas, cut short after `most` of them."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def counted(n: int, noun: str) -> str:
+    """A count with its noun: ``1 row``, ``2,650 rows``."""
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def nearest(name: object, known: Iterable[object]) -> str:
+    """A sentence that suggests the known name nearest to `name`, or else lists the names."""
+    spelled = {str(word).casefold(): str(word) for word in known}
+    close = difflib.get_close_matches(str(name).casefold(), spelled, n=1)
+    if close:
+        return f"Did you mean {spelled[close[0]]!r}?"
+    return f"Choose from: {listing(spelled.values(), 30)}."
+
+
+def one_of(setting: str, value: object, choices: Iterable[str]) -> str:
+    """The choice that `value` spells, in any letter case."""
+    known = list(choices)
+    for choice in known:
+        if isinstance(value, str) and value.strip().casefold() == choice.casefold():
+            return choice
+    raise SettingError(f"{setting}={value!r} is not known. Choose from: {listing(known)}.")
+
+
+def finite_number(setting: str, value: object) -> float:
+    """`value` as a float, if it is a finite number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise SettingError(f"{setting}={value!r} must be a finite number.")
+    return float(value)
+
+
+def whole_number(setting: str, value: object, least: int) -> int:
+    """`value` as an int, if it is a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise SettingError(f"{setting}={value!r} must be a whole number, {least} or more.")
+    return int(value)

@@ -1,0 +1,74 @@
+"""The design matrix of a formula's parametric terms, with factors coded by patsy."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vitalrates._arrays import Floats
+from vitalrates.errors import FitError
+from vitalrates.formula.terms import Term
+from vitalrates.formula.values import Evaluator
+
+MOST_COEFFICIENTS = 1500
+MOST_CELLS = 200_000_000
+
+
+def check_size(rows: int, coefficients: int) -> None:
+    """Refuse a model whose design matrix would take too long or too much memory."""
+    if coefficients > MOST_COEFFICIENTS or rows * coefficients > MOST_CELLS:
+        raise FitError(
+            f"The model is too large: about {coefficients:,} coefficients on {rows:,} rows. The "
+            f"limits are {MOST_COEFFICIENTS:,} coefficients, and {MOST_CELLS:,} for rows times "
+            "coefficients. Lower k, drop a factor with many levels, or fit groups apart with |."
+        )
+
+
+class Parametric:
+    """Builds the columns of `terms` for any rows, coded as for the rows in `table`.
+
+    patsy's own description of a design does not pickle, so it is made afresh for each matrix.
+    """
+
+    def __init__(self, terms: Sequence[Term], table: pd.DataFrame, evaluator: Evaluator) -> None:
+        self._terms, self._evaluator = tuple(terms), evaluator
+        self._nodes = list(dict.fromkeys(node for term in terms for node in term))
+        self.has_intercept = () in terms
+        widths = {}
+        for node in self._nodes:
+            value = evaluator.value(node, table)
+            if not isinstance(value, pd.Categorical):
+                widths[node] = value[0].size
+            elif len(value.categories) > 1:
+                widths[node] = len(value.categories) - 1
+            else:
+                raise FitError(
+                    f"{node} is {value.categories[0]} in every usable row. Take it out of the "
+                    "formula."
+                )
+        check_size(len(table), sum(math.prod(widths[node] for node in term) for term in terms))
+        self.labels = self._build(table.iloc[:1])[1]
+
+    def matrix(self, table: pd.DataFrame) -> Floats:
+        """One row for each row of `table`, one column for each of `labels`."""
+        return self._build(table)[0]
+
+    def _build(self, table: pd.DataFrame) -> tuple[Floats, list[str]]:
+        if not self._nodes:
+            return np.ones((len(table), len(self._terms))), ["Intercept"] * len(self._terms)
+        import patsy
+
+        key = {node: f"<{i}>" for i, node in enumerate(self._nodes)}
+        values: dict[str, Any] = {
+            key[node]: self._evaluator.value(node, table) for node in self._nodes
+        }
+        terms = [patsy.Term([patsy.LookupFactor(key[n]) for n in term]) for term in self._terms]
+        design = patsy.dmatrix(patsy.ModelDesc([], terms), values, NA_action="raise")
+        labels = [
+            re.sub(r"<(\d+)>", lambda found: str(self._nodes[int(found[1])]), label)
+            for label in design.design_info.column_names
+        ]
+        return np.asarray(design), labels

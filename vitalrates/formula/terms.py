@@ -1,0 +1,125 @@
+"""A formula's response, terms and groups, by R's rules for expanding operators."""
+
+from dataclasses import dataclass
+
+from vitalrates.errors import FormulaError
+from vitalrates.formula.smooths import SMOOTHS, Smooth, read_random_effects, read_smooth
+from vitalrates.formula.syntax import Node, parse_expression
+from vitalrates.formula.values import check_expression
+
+# The expressions that are multiplied together. The empty term is the intercept.
+Term = tuple[Node, ...]
+_MOST_TERMS = 200
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A parsed formula: ``response ~ terms + smooths | groups``."""
+
+    text: str
+    terms: tuple[Term, ...]
+    smooths: tuple[Smooth, ...]
+    groups: tuple[str, ...]
+
+    @property
+    def inputs(self) -> tuple[Node, ...]:
+        """Every expression that the terms and smooths read."""
+        every = [*self.terms, *(smooth.inputs for smooth in self.smooths)]
+        return tuple(dict.fromkeys(node for nodes in every for node in nodes))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The variables that the terms and smooths read."""
+        return tuple(dict.fromkeys(name for node in self.inputs for name in node.names))
+
+
+def parse_formula(text: str, response: str) -> Formula:
+    """Parse `text`, whose left side must be `response`."""
+    if not isinstance(text, str):
+        raise FormulaError(
+            f"The formula must be text, such as '{response} ~ ...', not a {type(text).__name__}. "
+            "The survey goes to .fit()."
+        )
+    tree = parse_expression(text)
+    if tree.kind != "~" or str(tree.parts[0]) != response:
+        raise FormulaError(f"The formula {text!r} must begin with '{response} ~'.")
+    right, groups = tree.parts[1], []
+    if right.kind == "|":
+        right, grouping = right.parts
+        groups = grouping.split("+")
+        if any(group.kind != "name" for group in groups):
+            raise FormulaError(f"After | in {text!r}, list column names joined by +.")
+
+    terms: list[Term] = []
+    smooths: list[Smooth] = []
+    for term in _expand(right, [()]):
+        found = [smooth for node in term for smooth in _smooths_in(node)]
+        if found and len(term) > 1:
+            raise FormulaError(f"{found[0].label} cannot be in an interaction. Use by= inside it.")
+        smooths += found
+        terms += [] if found else [term]
+    if len({(s.kind, s.variables, s.by, s.random) for s in smooths}) < len(smooths):
+        raise FormulaError(f"The formula {text!r} holds the same smooth twice. Keep one.")
+    names = tuple(dict.fromkeys(group.word for group in groups))
+    formula = Formula(text, tuple(sorted(terms, key=len)), tuple(smooths), names)
+    for node in formula.inputs:
+        check_expression(node)
+    return formula
+
+
+def _smooths_in(node: Node) -> list[Smooth]:
+    if node.kind in ("|", "||"):
+        return read_random_effects(node)
+    return [read_smooth(node)] if node.kind == "call" and node.word in SMOOTHS else []
+
+
+def _union(terms: list[Term]) -> list[Term]:
+    first: dict[frozenset[Node], Term] = {}
+    for term in terms:
+        first.setdefault(frozenset(term), tuple(dict.fromkeys(term)))
+    if len(first) > _MOST_TERMS:
+        raise FormulaError(f"The formula expands to more than the limit of {_MOST_TERMS} terms.")
+    return list(first.values())
+
+
+def _cross(left: list[Term], right: list[Term]) -> list[Term]:
+    return _union([(*one, *other) for one in left for other in right])
+
+
+def _expand(node: Node, before: list[Term]) -> list[Term]:
+    """The terms after `node` is added to those `before` it."""
+    if node.kind == "+":
+        return _expand(node.parts[1], _expand(node.parts[0], before))
+    if node.kind in ("-", "negative"):
+        kept = _expand(node.parts[0], before) if node.kind == "-" else before
+        removed = set(map(frozenset, _expand(node.parts[-1], [])))
+        return [term for term in kept if frozenset(term) not in removed]
+    if node.kind == "brackets":
+        inner = node.parts[0]
+        return _union([*before, (inner,)]) if inner.kind in ("|", "||") else _expand(inner, before)
+    if (node.kind, node.word) == ("number", "0"):
+        return [term for term in before if term]
+    return _union(before + _product(node))
+
+
+def _product(node: Node) -> list[Term]:
+    if node.kind in ("name", "call"):
+        return [(node,)]
+    if (node.kind, node.word) == ("number", "1"):
+        return [()]
+    if node.kind in (":", "*", "/"):
+        left, right = (_expand(part, []) for part in node.parts)
+        if node.kind == "/":
+            return left + _cross([tuple(part for term in left for part in term)], right)
+        return (left + right if node.kind == "*" else []) + _cross(left, right)
+    # R reads x^2 as plain x, which is never what its writer meant.
+    if node.kind == "^" and node.parts[0].kind == "brackets" and node.parts[1].word.isdecimal():
+        terms = base = _expand(node.parts[0], [])
+        for _ in range(min(int(node.parts[1].word), len(base)) - 1):
+            terms = _union(terms + _cross(terms, base))
+        if len(base) > 1:
+            return terms
+    raise FormulaError(
+        f"{node} is not a term of a formula. Put arithmetic inside I(), as in I(depth^2), and "
+        "write column names without quotes."
+    )

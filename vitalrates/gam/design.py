@@ -1,0 +1,181 @@
+"""The model matrix, with one factor's random effects held compactly."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from vitalrates._arrays import Floats, Ints
+from vitalrates.formula.parametric import Parametric, check_size
+from vitalrates.formula.syntax import Node
+from vitalrates.formula.terms import Formula
+from vitalrates.formula.values import Evaluator
+from vitalrates.gam.terms import (
+    Knots,
+    LinearTerms,
+    ModelTerm,
+    RandomTerm,
+    multipliers,
+    random_terms,
+    smooth_terms,
+)
+
+_WIDEST_BLOCK = 25
+
+
+class Rows(NamedTuple):
+    """Rows of the model matrix.
+
+    `shared` columns belong to every row. Each level of the blocking factor has its own copy of the
+    `local` columns, and `block` says whose copy a row fills.
+    """
+
+    shared: Floats
+    local: Floats
+    block: Ints
+
+
+@dataclass(frozen=True)
+class Design:
+    """The terms of a model, ready to give the model matrix of any rows."""
+
+    shared: Sequence[ModelTerm]
+    local: Sequence[RandomTerm]
+    factor: Node | None
+    blocks: int
+    evaluator: Evaluator
+
+    @property
+    def linear(self) -> LinearTerms:
+        """The parametric terms, whose columns come first."""
+        assert isinstance(self.shared[0], LinearTerms)
+        return self.shared[0]
+
+    @property
+    def terms(self) -> list[ModelTerm]:
+        """Shared terms, then local ones."""
+        return [*self.shared, *self.local]
+
+    def penalties(self) -> tuple[Floats, Floats]:
+        """The diagonals for shared and for local columns: one column per smoothing parameter."""
+        from scipy.linalg import block_diag
+
+        whole = block_diag(*(term.penalty for term in self.terms))
+        width = sum(len(term.penalty) for term in self.shared)
+        return whole[:width], whole[width:]
+
+    def random_parameters(self) -> list[int]:
+        """Which smoothing parameters belong to random effects."""
+        owners = [term for term in self.terms for _ in range(term.penalty.shape[1])]
+        return [at for at, term in enumerate(owners) if isinstance(term, RandomTerm)]
+
+    def rows(self, table: pd.DataFrame, *, random: bool = True, using: str | None = None) -> Rows:
+        """The model matrix, with zeros for random effects or terms not `using` a variable."""
+
+        def wanted(term: ModelTerm) -> bool:
+            allowed = random or not isinstance(term, RandomTerm)
+            return allowed and (using is None or using in term.names)
+
+        def columns(terms: Sequence[ModelTerm]) -> Floats:
+            ends = np.cumsum([0, *(len(term.penalty) for term in terms)])
+            matrix = np.zeros((len(table), ends[-1]))
+            for term, start, end in zip(terms, ends, ends[1:], strict=False):
+                if wanted(term):
+                    matrix[:, start:end] = term.matrix(table)
+            return matrix
+
+        block = np.zeros(len(table), dtype=int)
+        if self.factor is not None and any(map(wanted, self.local)):
+            block = self.evaluator.factor(self.factor, table).codes.astype(int)
+        return Rows(columns(self.shared), columns(self.local), block)
+
+    def slopes(self, table: pd.DataFrame, variable: str, *, random: bool) -> Rows:
+        """The derivative of each row of the model matrix by `variable`."""
+        step = 1e-3 * (float(table[variable].std()) if table[variable].nunique() > 1 else 1.0)
+        above, below = (
+            self.rows(table.assign(**{variable: table[variable] + shift}), random=random, using=variable)
+            for shift in (step, -step)
+        )
+        for upper, lower in ((above.shared, below.shared), (above.local, below.local)):
+            upper -= lower
+            upper /= 2 * step
+        return above
+
+
+@dataclass(frozen=True)
+class Model:
+    """What to fit.
+
+    Attributes
+    ----------
+    formula
+        Its terms and smooths.
+    smoothing
+        ``"GCV"`` or ``"REML"``.
+    slope
+        The variable whose mean slope over the rows is the quantity of interest.
+    labels
+        Numeric variables that count as factors in random effects.
+    knots
+        By variable: a cubic spline's knots, or the ends of a cycle.
+    """
+
+    formula: Formula
+    smoothing: str
+    slope: str
+    labels: Collection[str]
+    knots: Knots
+
+    def linear_terms(self, table: pd.DataFrame, evaluator: Evaluator) -> LinearTerms:
+        """The parametric terms, for the rows of `table`."""
+        terms = self.formula.terms
+        names = {name for term in terms for node in term for name in node.names}
+        return LinearTerms(Parametric(terms, table, evaluator), names, table)
+
+    def random_terms(self, table: pd.DataFrame, evaluator: Evaluator) -> list[RandomTerm]:
+        """The random effects, for the rows of `table`."""
+        smooths = [smooth for smooth in self.formula.smooths if smooth.random]
+        return [term for s in smooths for term in random_terms(s, table, evaluator, self.labels)]
+
+    def smooth_width(self, table: pd.DataFrame, evaluator: Evaluator) -> int:
+        """About how many columns the smooths will have, without building them."""
+        smooths = [smooth for smooth in self.formula.smooths if not smooth.random]
+        return sum(math.prod(s.k) * len(multipliers(s, table, evaluator)) for s in smooths)
+
+
+def build_design(model: Model, table: pd.DataFrame, cluster: Collection[str] = ()) -> Design:
+    """The design for the rows of `table`.
+
+    The blocking factor is the one that will be resampled, under any of the names in `cluster`;
+    without one, it is the random effect with the most levels.
+    """
+    evaluator = Evaluator()
+    linear = model.linear_terms(table, evaluator)
+    random = model.random_terms(table, evaluator)
+    sizes = {
+        node: size
+        for term in random
+        for node, size in zip(term.factors, term.sizes, strict=True)
+        if not cluster or str(node) in cluster
+    }
+    factor = max(sizes, key=sizes.__getitem__, default=None)
+    local, shared = [], []
+    for term in random:
+        if factor in term.factors and (inside := term.within(factor)).width <= _WIDEST_BLOCK:
+            local.append(inside)
+        else:
+            shared.append(term)
+    width = len(linear.penalty) + sum(term.width for term in shared)
+    check_size(len(table), width + model.smooth_width(table, evaluator))
+    smooths = [
+        term
+        for smooth in model.formula.smooths
+        if not smooth.random
+        for term in smooth_terms(smooth, table, evaluator, model.knots)
+    ]
+    if factor is None or not local:
+        return Design([linear, *smooths, *shared], [], None, 1, evaluator)
+    return Design([linear, *smooths, *shared], local, factor, sizes[factor], evaluator)

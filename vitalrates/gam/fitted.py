@@ -1,0 +1,99 @@
+"""A fitted additive model: its predictions, slopes and terms."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from vitalrates._arrays import Floats, Ints
+from vitalrates.gam.design import Design, Rows
+from vitalrates.gam.terms import RandomTerm
+
+
+class Estimates(NamedTuple):
+    """Values and their standard errors."""
+
+    value: Floats
+    std_error: Floats
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    """Coefficients, and their Bayesian covariance in the two parts of `system.Solution`."""
+
+    design: Design
+    coefficients: Floats
+    root: Floats
+    block_inverse: Floats
+    #: Effective degrees of freedom of each shared column, then of each local one.
+    column_edf: Floats
+    log_smoothing: Floats
+    scale: float
+    residuals: Floats
+    converged: bool
+
+    @property
+    def edf(self) -> float:
+        """The effective degrees of freedom of the whole model."""
+        return float(self.column_edf.sum())
+
+    def predict(self, table: pd.DataFrame, *, random: bool) -> Estimates:
+        """The mean response for the rows of `table`."""
+        return self._combine(self.design.rows(table, random=random))
+
+    def slopes(
+        self, table: pd.DataFrame, variable: str, *, random: bool, groups: Ints | None = None
+    ) -> Estimates:
+        """The slope by `variable` in each row, or its mean in each of `groups`."""
+        return self._combine(self.design.slopes(table, variable, random=random), groups)
+
+    def linear_coefficients(self) -> pd.DataFrame:
+        """The parametric coefficients, NaN where aliased."""
+        linear = self.design.linear
+        size = len(linear.centre)
+        uncentre = np.eye(size, self.root.shape[1] if self.design.local else len(self.root))
+        uncentre[:1, :size] -= linear.centre
+        local = np.zeros((size, self.block_inverse.shape[0]))
+        value, error = self._combine(Rows(uncentre, local, np.zeros(size, dtype=int)))
+        known = np.where(self.column_edf[:size] > 0, 1, np.nan)
+        return pd.DataFrame(
+            {"term": linear.parametric.labels, "estimate": value * known, "std_error": error * known}
+        )
+
+    def smooth_table(self) -> pd.DataFrame:
+        """Each smooth's edf, the most that it could have, and for random effects their spread."""
+        rows, column, parameter = [], 0, 0
+        for at, term in enumerate(self.design.terms):
+            width, parameters = term.penalty.shape
+            edf = self.column_edf[column : column + width].sum()
+            most = width * (self.design.blocks if at >= len(self.design.shared) else 1)
+            random = isinstance(term, RandomTerm)
+            sd = np.sqrt(self.scale / np.exp(self.log_smoothing[parameter])) if random else np.nan
+            rows.append((term.label, edf, most, random, parameters > 0, sd))
+            column, parameter = column + width, parameter + parameters
+        names = ["term", "edf", "max_edf", "random", "penalised", "sd"]
+        return pd.DataFrame(rows[1:], columns=names)
+
+    def _combine(self, rows: Rows, groups: Ints | None = None) -> Estimates:
+        """Each row, or each group's mean row, times the coefficients."""
+        from scipy import sparse
+
+        (size, q), width, blocks = rows.shared.shape, rows.local.shape[1], self.design.blocks
+        places = rows.block[:, None] + blocks * np.arange(width)
+        shared: Any = rows.shared
+        local = sparse.csr_array(
+            (rows.local.ravel(), places.ravel(), width * np.arange(size + 1)),
+            shape=(size, width * blocks),
+        )
+        if groups is not None:
+            mean = sparse.csr_array((1 / np.bincount(groups)[groups], (groups, np.arange(size))))
+            shared, local = mean @ shared, mean @ local
+        value = shared @ self.coefficients[:q] + local @ self.coefficients[q:]
+        variance = ((shared @ self.root[:q] + local @ self.root[q:]) ** 2).sum(axis=1)
+        if width:
+            within = sparse.block_array(
+                [[sparse.diags_array(entry) for entry in row] for row in self.block_inverse]
+            )
+            variance += ((local @ within) * local).sum(axis=1)
+        return Estimates(value, np.sqrt(self.scale * variance))

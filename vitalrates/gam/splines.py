@@ -1,0 +1,157 @@
+"""Spline bases and their wiggliness penalties (Wood 2003; Wood 2017, chapter 5)."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from math import comb
+
+import numpy as np
+
+from vitalrates._arrays import Floats
+from vitalrates.gam.knots import knot_positions
+
+
+class Spline(ABC):
+    """A basis whose coefficients b have the penalty b' `penalty` b."""
+
+    penalty: Floats
+    #: The coefficients of the function that is 1 everywhere.
+    constant: Floats
+    #: The number of independent functions that the penalty leaves free.
+    free: int
+
+    @abstractmethod
+    def __call__(self, x: Floats) -> Floats:
+        """The basis functions at `x`, which has one column per variable."""
+
+
+class CubicSpline(Spline):
+    """A natural or cyclic cubic spline whose coefficients are its values at the knots."""
+
+    def __init__(self, knots: Floats, *, cyclic: bool) -> None:
+        self._knots, self._cyclic = knots, cyclic
+        gap = np.diff(knots)
+        size = len(knots) - cyclic
+        left = np.arange(len(gap))
+        right = (left + 1) % size
+        # A continuous slope at each knot: bending @ second derivatives = jumps @ values.
+        bending, jumps = np.zeros((2, size, size))
+        for one, other in ((left, right), (right, left)):
+            bending[one, one] += gap / 3
+            bending[one, other] += gap / 6
+            jumps[one, one] -= 1 / gap
+            jumps[one, other] += 1 / gap
+        inner = slice(None) if cyclic else slice(1, -1)
+        self._second = np.zeros((size, size))
+        self._second[inner] = np.linalg.solve(bending[inner, inner], jumps[inner])
+        self.penalty = jumps[inner].T @ self._second[inner]
+        self.constant = np.ones(size)
+        self.free = 1 if cyclic else 2
+
+    def __call__(self, x: Floats) -> Floats:
+        """The basis at `x`: periodic, or else straight beyond the outer knots."""
+        knots, at = self._knots, x[:, 0]
+        if self._cyclic:
+            at = knots[0] + (at - knots[0]) % (knots[-1] - knots[0])
+        left = np.clip(np.searchsorted(knots, at) - 1, 0, len(knots) - 2)
+        right = (left + 1) % len(self.constant)
+        gap = knots[left + 1] - knots[left]
+        share = (at - knots[left]) / gap
+        basis = np.zeros((len(at), len(self.constant)))
+        for knot, weight in ((left, 1 - share), (right, share)):
+            inside = np.clip(weight, 0, 1)
+            cube = inside * inside * (3 * weight - 2 * inside)
+            basis += ((cube - weight) * gap * gap / 6)[:, None] * self._second[knot]
+            basis[np.arange(len(at)), knot] += weight
+        return basis
+
+
+class ThinPlate(Spline):
+    """A thin-plate regression spline of one or two variables.
+
+    The full spline has a radial function at every distinct point. It is cut down to the `k`
+    eigenvectors of largest magnitude of the matrix of those functions.
+    """
+
+    def __init__(self, distinct: Floats, k: int) -> None:
+        points = distinct[knot_positions(len(distinct))]
+        self._centre = points.mean(axis=0)
+        self._points = points - self._centre
+        self.free = points.shape[1] + 1
+        values, vectors = _leading_eigenpairs(self._radial_sum(self._points), len(points), k)
+        # The radial part must be orthogonal to the polynomials that go unpenalised.
+        flat = vectors.T @ self._polynomials(self._points)
+        allowed = np.linalg.qr(flat, mode="complete")[0][:, self.free :]
+        self._weights = vectors @ allowed
+        self.penalty = np.zeros((k, k))
+        self.penalty[self.free :, self.free :] = allowed.T @ (values[:, None] * allowed)
+        self.constant = np.eye(k)[0]
+
+    @staticmethod
+    def _polynomials(x: Floats) -> Floats:
+        return np.column_stack([np.ones(len(x)), x])
+
+    def _radial_sum(self, x: Floats) -> Callable[[Floats], Floats]:
+        """A function from weights on the points to their sum of radial functions at `x`."""
+        if x.shape[1] == 1:
+            return _cubic_distance_sum(x[:, 0], self._points[:, 0])
+        squared = sum((x[:, [axis]] - self._points[:, axis]) ** 2 for axis in (0, 1))
+        radial = squared * np.log(np.maximum(squared, np.finfo(float).tiny))
+        return lambda weights: radial @ weights
+
+    def __call__(self, x: Floats) -> Floats:
+        """The basis at `x`: polynomials first, then the penalised functions."""
+        x = x - self._centre
+        pieces = np.array_split(x, 1 + len(x) // (8192 if x.shape[1] == 1 else 512))
+        radial = np.vstack([self._radial_sum(piece)(self._weights) for piece in pieces])
+        return np.column_stack([self._polynomials(x), radial])
+
+
+class ByValues(Spline):
+    """The same spline, with its values at `points` as the coefficients."""
+
+    def __init__(self, spline: Spline, points: Floats) -> None:
+        self._spline = spline
+        self._mix = np.linalg.inv(spline(points[:, None]))
+        self.penalty = self._mix.T @ spline.penalty @ self._mix
+        self.constant = np.ones(len(points))
+        self.free = spline.free
+
+    def __call__(self, x: Floats) -> Floats:
+        """The basis at `x`."""
+        return self._spline(x) @ self._mix
+
+
+def _cubic_distance_sum(x: Floats, points: Floats) -> Callable[[Floats], Floats]:
+    """Sums of weight × |x - point|³ over sorted points, in linear time.
+
+    Expanding the cube leaves four running sums of weight × point^j: added for the points below x
+    and subtracted for those above.
+    """
+    below = np.searchsorted(points, x)
+    of_points = np.vander(points, 4, increasing=True).T
+    of_x = (np.vander(x, 4) * [comb(3, j) * (-1) ** j for j in range(4)]).T
+
+    def apply(weights: Floats) -> Floats:
+        columns = weights.reshape(len(points), -1)
+        running = np.zeros((4, len(points) + 1, columns.shape[1]))
+        np.cumsum(of_points[:, :, None] * columns, axis=1, out=running[:, 1:])
+        signed = (2 * running - running[:, -1:]).take(below, axis=1)
+        return np.einsum("jn,jnk->nk", of_x, signed)
+
+    return apply
+
+
+def _leading_eigenpairs(
+    multiply: Callable[[Floats], Floats], size: int, k: int
+) -> tuple[Floats, Floats]:
+    """The `k` eigenpairs of largest magnitude of a symmetric matrix, given as a product."""
+    if size <= max(150, 3 * k):
+        values, vectors = np.linalg.eigh(multiply(np.eye(size)))
+    else:
+        from scipy.sparse.linalg import LinearOperator, eigsh
+
+        start = np.random.default_rng(0).standard_normal(size)
+        matrix = LinearOperator((size, size), matvec=multiply, dtype=float)
+        values, vectors = eigsh(matrix, k, which="LM", v0=start, tol=1e-12)
+    order = np.argsort(-np.abs(values))[:k]
+    return values[order], vectors[:, order]

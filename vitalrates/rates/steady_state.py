@@ -1,0 +1,49 @@
+"""A stage under constant recruitment, development and mortality."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vitalrates._arrays import Floats
+
+
+def survivorship(mortality: ArrayLike, duration: ArrayLike) -> Floats:
+    """Share of recruits alive after `duration` days at `mortality` per day."""
+    return np.exp(-np.multiply(mortality, duration))
+
+
+def log_days_lived(mortality: ArrayLike, duration: ArrayLike) -> Floats:
+    """Log of (1 - e^(-mD)) / m: the days that a recruit spends alive in a stage, on average.
+
+    Abundance is recruitment times these days. Exact at m = 0, and free of overflow for m < 0.
+    """
+    risk = np.multiply(mortality, duration)
+    size = np.maximum(np.abs(risk), np.finfo(float).tiny)
+    return np.log(np.multiply(duration, -np.expm1(-size) / size)) + np.maximum(-risk, 0)
+
+
+def mean_age_in_stage(mortality: ArrayLike, duration: ArrayLike) -> Floats:
+    """Mean days since entry of the animals in a stage, which is D/2 without mortality."""
+    half_risk = np.multiply(mortality, duration) / 2
+    # coth(x) - 1/x cancels near zero, where its series takes over.
+    small = np.abs(half_risk) < 1e-3
+    x = np.where(small, 1.0, half_risk)
+    skew = np.where(small, half_risk / 3 - half_risk**3 / 45, 1 / np.tanh(x) - 1 / x)
+    return np.multiply(duration, (1 - skew) / 2)
+
+
+def solve_abundance(days_per_recruit: Floats, duration: Floats, lead: Floats | float = 0) -> Floats:
+    """The mortality per day at which a stage holds `days_per_recruit` = abundance / recruitment.
+
+    Recruitment is counted `lead` days before the stage begins, and the same mortality applies
+    during those days.
+    """
+    target = np.log(days_per_recruit)
+    mortality = np.zeros(np.broadcast(target, duration, lead).shape)
+    # The log abundance is convex and falls with m, so Newton's steps converge from anywhere.
+    for _ in range(200):
+        excess = log_days_lived(mortality, duration) - mortality * lead - target
+        step = excess / (mean_age_in_stage(mortality, duration) + lead)
+        mortality = mortality + step
+        if not np.any(np.abs(step) > 1e-12 * (np.abs(mortality) + 1)):
+            break
+    return mortality
