@@ -1,12 +1,14 @@
 """The errors and warnings of the library, and the wording that they share."""
 
 import difflib
+import importlib
 import math
 import numbers
 import os
 import warnings
 from collections.abc import Iterable
 from inspect import currentframe
+from typing import Any
 
 
 class VitalRatesError(ValueError):
@@ -31,6 +33,10 @@ class SettingError(VitalRatesError):
 
 class FitError(VitalRatesError):
     """The data cannot support the model."""
+
+
+class MissingPackageError(VitalRatesError):
+    """A feature needs a package that is not installed."""
 
 
 class VitalRatesWarning(UserWarning):
@@ -88,3 +94,14 @@ def whole_number(setting: str, value: object, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise SettingError(f"{setting}={value!r} must be a whole number, {least} or more.")
     return int(value)
+
+
+def optional_package(name: str, extra: str, purpose: str) -> Any:
+    """Import a package that comes with an extra, or say how to install it."""
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise MissingPackageError(
+            f"{purpose} needs the package {name.partition('.')[0]}, from vitalrates' {extra!r} "
+            f"extra. Install it with: pip install {name.partition('.')[0]}"
+        ) from None

@@ -1,0 +1,1 @@
+"""Summaries and files, made from tidy tables."""

@@ -1,0 +1,97 @@
+"""A summary of facts, tables and remarks, as text or as HTML."""
+
+import html
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+_WIDTH = 100
+
+
+def _cells(column: pd.Series) -> list[str]:
+    """A column as text, with its numbers rounded alike."""
+    if column.dtype.kind != "f":
+        return ["" if pd.isna(value) else str(value) for value in column]
+    known = column.dropna().abs()
+    if (known % 1 == 0).all() and known.max() > 0:
+        form = ".0f"
+    elif known.max() >= 100:
+        form = ".1f"
+    else:
+        form = ".2e" if 0 < known.max() < 1e-3 else ".4f"
+    return ["NaN" if pd.isna(value) else format(value, form) for value in column]
+
+
+def _text_table(table: pd.DataFrame) -> list[str]:
+    columns = []
+    for name, column in table.items():
+        cells = [str(name), *_cells(column)]
+        width = max(map(len, cells))
+        pad = str.rjust if column.dtype.kind in "iuf" else str.ljust
+        columns.append([pad(cell, width) for cell in cells])
+    return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+
+
+def _html_table(table: pd.DataFrame) -> str:
+    cells = pd.DataFrame({name: _cells(column) for name, column in table.items()})
+    return cells.to_html(index=False, border=0, escape=True)
+
+
+def _wrapped(lead: str, text: str) -> list[str]:
+    return textwrap.wrap(
+        text, _WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False
+    )
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a result shows when printed. Empty tables and lists are left out."""
+
+    title: str
+    facts: Mapping[str, str] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    lists: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    def text(self) -> str:
+        """For a terminal."""
+        lines = [self.title]
+        width = max(map(len, self.facts), default=0) + 2
+        for name, fact in self.facts.items():
+            lines += _wrapped(f"  {name}:".ljust(width + 3), fact)
+        for caption, table in self.tables.items():
+            if len(table):
+                lines += ["", *([caption] if caption else []), *_text_table(table)]
+        for caption, items in self.lists.items():
+            if items:
+                lines += ["", caption, *(line for item in items for line in _wrapped("  - ", item))]
+        return "\n".join(lines)
+
+    def html(self) -> str:
+        """For a notebook. Users' text is escaped."""
+        escape = html.escape
+        parts = [f"<h4>{escape(self.title)}</h4>"]
+        facts = (f"<b>{escape(name)}:</b> {escape(fact)}" for name, fact in self.facts.items())
+        parts.append(f"<p>{'<br>'.join(facts)}</p>")
+        for caption, table in self.tables.items():
+            if len(table):
+                parts.append(f"<p><b>{escape(caption)}</b></p>{_html_table(table)}")
+        for caption, items in self.lists.items():
+            if items:
+                bullets = "".join(f"<li>{escape(item)}</li>" for item in items)
+                parts.append(f"<p><b>{escape(caption)}</b></p><ul>{bullets}</ul>")
+        return f'<div class="vitalrates">{"".join(parts)}</div>'
+
+
+class Printable:
+    """Prints its `_summary` in terminals and in notebooks."""
+
+    def _summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()

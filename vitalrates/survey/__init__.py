@@ -1,0 +1,1 @@
+"""The Survey table, and everything that reads files."""

@@ -1,0 +1,168 @@
+"""`read_survey`: from any source and layout to a `Survey`."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from vitalrates.errors import SurveyError, listing
+from vitalrates.survey.choice import choose_grid
+from vitalrates.survey.counts import Counts
+from vitalrates.survey.darwin import darwin_tables, read_darwin
+from vitalrates.survey.grid import Grid, text_of
+from vitalrates.survey.header import find_header, sheet_of
+from vitalrates.survey.headings import stage_headings
+from vitalrates.survey.long import stage_label_column
+from vitalrates.survey.options import SAMPLE_ROLES, Options, option
+from vitalrates.survey.samples import read_long
+from vitalrates.survey.sheet import Sheet
+from vitalrates.survey.sources import Source, open_source
+from vitalrates.survey.standard import Described
+from vitalrates.survey.table import Provenance, Survey
+from vitalrates.survey.transposed import is_transposed, stage_column, transposed_sheet
+from vitalrates.survey.vocabulary import folded
+from vitalrates.survey.wide import read_wide, stage_columns
+
+
+def read_survey(
+    source: Source,
+    *,
+    taxon: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    stages: Mapping[str, str | Sequence[str]] | Sequence[str] | None = None,
+    sample: str | Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    layout: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    missing: Sequence[str | float] | None = None,
+    blanks: str | None = None,
+) -> Survey:
+    """Read counts by life stage from a file or a DataFrame.
+
+    The format, the layout and the usual spellings are recognised. What was assumed is in the
+    survey's `notes`; what is ambiguous is an error that names the option to settle it.
+
+    Parameters
+    ----------
+    source
+        A path, an open file or a DataFrame. Files may be delimited text, xlsx, Parquet, R's
+        .rda or .rds, or a folder or zip of Darwin Core tables.
+    taxon
+        Where there are several: a prefix of the stage columns, or a value in a column of taxa.
+    columns
+        Our name to theirs, for what is not recognised: `date`, `year`, `month`, `day`, `lon`,
+        `lat`, `temperature` (°C), `chlorophyll` (mg/m³), `food` (mg C/m³), `depth_min` and
+        `depth_max` (m); in long tables also `stage`, `abundance`, `taxon` and `sex`. None in
+        place of their name rules a column out.
+    stages
+        Our stage name to their column or label (or several, to be summed), youngest first. Only
+        these stages are read. The names may be those of any organism.
+    sample
+        The columns that identify one sample in a long table.
+    sheet
+        A worksheet, an R object or a file in a zip: its name, or its position from 0.
+    layout
+        ``"wide"``, ``"long"``, ``"animals"`` (one row each) or ``"transposed"``.
+    dayfirst
+        Whether 03/10/2013 is in October.
+    decimal
+        The decimal mark, ``"."`` or ``","``.
+    encoding
+        Of a text file, such as ``"cp1250"``.
+    missing
+        More codes for a missing value, beside NA, -999 and their kin.
+    blanks
+        Whether an empty count in a counted sample is ``"missing"`` or ``"zero"``. It is missing,
+        except in a transposed sheet without a single zero.
+
+    Returns
+    -------
+    Survey
+    """
+    options = Options.of(
+        taxon=taxon,
+        columns=columns,
+        stages=stages,
+        sample=sample,
+        sheet=sheet,
+        layout=layout,
+        dayfirst=dayfirst,
+        decimal=decimal,
+        encoding=encoding,
+        missing=missing,
+        blanks=blanks,
+    )
+    grids = open_source(source, options)
+    tables = darwin_tables(grids, options) if len(grids) > 1 and sheet is None else None
+    if tables is not None:
+        return _survey("Darwin Core", grids[0].paths, *read_darwin(tables, options))
+    grid = choose_grid(grids, options, lambda grid: _has_stages(grid, options))
+    return _survey(*_read_grid(grid, options))
+
+
+def as_survey(survey: Survey | Source) -> Survey:
+    """`survey` itself, or what the reader makes of it."""
+    return survey if isinstance(survey, Survey) else read_survey(survey)
+
+
+def _stages_across(grid: Grid, options: Options) -> bool:
+    """Whether the header names several stages."""
+    header = [text_of(cell) for cell in grid.head[find_header(grid.head, options)[0]]]
+    named = {folded(label) for labels in options.stages.values() for label in labels}
+    if named:
+        return bool(named & set(map(folded, header)))
+    return len({h.stage for h in stage_headings(header[:2000]).values() if h.firm}) > 1
+
+
+def _has_stages(grid: Grid, options: Options) -> bool:
+    return bool(grid.head) and (
+        _stages_across(grid, options) or stage_column(grid.head, options, across=50) is not None
+    )
+
+
+def _read_grid(
+    grid: Grid, options: Options
+) -> tuple[str, tuple[Path, ...], Sheet, Described, Counts]:
+    layout = options.layout
+    if layout is None and (options.columns.get("stage")):
+        layout = "long"
+    if layout is None and grid.head:
+        across = _stages_across(grid, options)
+        # Stations called C1 and C2 may head the columns of a transposed sheet.
+        if (not across or stage_column(grid.head[:40], options, across=1)) and is_transposed(
+            grid.head, options
+        ):
+            layout = "transposed"
+        elif across:
+            layout = "wide"
+    if layout == "transposed":
+        return layout, grid.paths, *read_wide(transposed_sheet(grid, options))
+    sheet = sheet_of(grid, options)
+    if layout != "wide" and (stage := stage_label_column(sheet)) is not None:
+        return "long", grid.paths, *read_long(sheet, stage)
+    if layout in (None, "wide") and (options.stages or stage_columns(sheet)):
+        return "wide", grid.paths, *read_wide(sheet)
+    raise SurveyError(
+        f"No stages were recognised in {sheet.name}, whose columns are "
+        f"{listing(sheet.columns, 20)}. Name each stage's column, youngest first, as with "
+        f"{option('stages', {'C1': '...'})}; or name a column of stage labels with "
+        f"{option('columns', {'stage': '...'})}."
+    )
+
+
+def _survey(
+    layout: str, paths: tuple[Path, ...], sheet: Sheet, described: Described, counts: Counts
+) -> Survey:
+    standard = {n: c for n, c in described.columns.items() if n in SAMPLE_ROLES}
+    others = {
+        f"{name}_original" if name in counts.values else name: column
+        for name, column in described.columns.items()
+        if name not in standard
+    }
+    data = pd.DataFrame(standard | counts.values | others)
+    read_from: dict[str, tuple[str, ...]] = {ours: (theirs,) for ours, theirs in described.replaced.items()}
+    read_from |= {stage: tuple(counts.labels[stage]) for stage in counts.values}
+    provenance = Provenance(sheet.origin, layout, read_from, counts.per, paths)
+    return Survey(data, tuple(counts.values), tuple(sheet.notes), _from=provenance)

@@ -1,0 +1,263 @@
+"""The `Survey`: one row per sample, one column per stage."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vitalrates.errors import SettingError, counted, listing, nearest
+from vitalrates.report.files import csv_text, write_text
+from vitalrates.report.summary import Printable, Summary
+from vitalrates.stages import ADULT, FEMALE, MALE, is_copepod, members, pooled, standard_name
+from vitalrates.survey.depth import Layers, integrate_layers
+from vitalrates.survey.join import join_conditions
+from vitalrates.survey.options import SAMPLE_ROLES, Options, as_list
+from vitalrates.survey.sheet import Origin
+from vitalrates.survey.sources import Source
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where a survey came from, for messages and summaries."""
+
+    origin: Origin = field(default_factory=lambda: Origin("the survey", ()))
+    layout: str = ""
+    #: The source's columns or labels behind each standard column and stage.
+    read_from: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    per: str | None = None
+    #: The files that results must never overwrite.
+    paths: tuple[Path, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Survey(Printable):
+    """Abundances by life stage. Make one with `read_survey`.
+
+    Attributes
+    ----------
+    data
+        One row per sample: whichever of `date`, `year`, `month`, `day` (of the year, 1 January =
+        1), `lon`, `lat`, `temperature` (°C), `chlorophyll` (mg/m³), `food` (mg C/m³), `depth_min`
+        and `depth_max` (m) are known; one column per stage; and every other column under its own
+        name. Zero is none found; NaN is not counted. Columns that you add can be used in formulas.
+    stages
+        The stages' names, youngest first.
+    notes
+        What the reader assumed, merged or set aside.
+    truth
+        For a simulated survey, each `pair`'s true mortality per day, as `truth`; otherwise None.
+    """
+
+    data: pd.DataFrame
+    stages: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    truth: pd.DataFrame | None = None
+    _from: Provenance = field(default_factory=Provenance)
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def subset(self, rows: Any) -> "Survey":
+        """Some of the samples.
+
+        Parameters
+        ----------
+        rows
+            True or False for each sample, as in ``survey.data["day"] < 150``.
+        """
+        kept = np.asarray(
+            rows.fillna(False).astype(bool)
+            if str(getattr(rows, "dtype", "")) == "boolean"
+            else rows
+        )
+        if kept.dtype != bool or kept.shape != (len(self),) or not kept.any():
+            raise SettingError(
+                f"subset() takes True or False for each of the {len(self):,} samples, with at "
+                "least one True, as in survey.subset(survey.data['day'] < 150)."
+            )
+        note = f"A subset: {int(kept.sum()):,} of {counted(len(self), 'sample')}."
+        origin = self._from.origin
+        origin = origin.take(kept) if len(origin.rows) == len(self) else origin
+        data = self.data[kept].reset_index(drop=True)
+        return self._changed([note], {"origin": origin}, data=data)
+
+    def pool(self, first: str, last: str) -> "Survey":
+        """Count the copepod stages from `first` through `last` as one, named like ``C1..C3``."""
+        name = pooled(standard_name(first), standard_name(last))
+        singles = members(name)
+        parts = [stage for stage in self.stages if set(members(stage)) <= set(singles)]
+        sexes = [sex for sex in (FEMALE, MALE) if sex in self.stages and ADULT in singles]
+        covered = {single for stage in parts for single in members(stage)}
+        summed = parts + (sexes if ADULT not in covered else [])
+        if not is_copepod(name) or covered | ({ADULT} if len(sexes) == 2 else set()) != set(
+            singles
+        ):
+            raise SettingError(
+                f"Cannot pool {first} through {last}: give the younger first, with every stage "
+                f"between them counted. The survey has {listing(self.stages, 20)}."
+            )
+        gone = parts + sexes
+        data = self.data.drop(columns=gone)
+        at = min(self.data.columns.get_loc(stage) for stage in gone)
+        data.insert(at, name, self.data[summed].sum(axis=1, skipna=False))
+        stages = tuple(dict.fromkeys(name if stage in gone else stage for stage in self.stages))
+        return self._changed(
+            [f"{name} is the sum of {listing(summed)}."], {}, data=data, stages=stages
+        )
+
+    def integrate(
+        self,
+        station: str | Sequence[str] | None = None,
+        *,
+        complete: bool = False,
+        layers: Layers | None = None,
+    ) -> "Survey":
+        """Add up depth layers, from abundances per m³ to one sample per m² at each station.
+
+        Temperature, chlorophyll and food become means weighted by the layers' thickness.
+
+        Parameters
+        ----------
+        station
+            The columns that identify one visit to a station. By default its name or position and
+            the date, and where layers then overlap, also the time and the haul.
+        complete
+            Keep only the stations that have every layer.
+        layers
+            What "every layer" means: the depths between layers in m, such as ``[50, 100]``, or a
+            column that names them. By default each distinct `depth_min` begins a layer.
+        """
+        if self._from.per == "m2":
+            raise SettingError(
+                f"The abundances of {self._from.origin.name} are per m² already. Leave them be."
+            )
+        names = [self._column(name, "station=") for name in as_list(station)]
+        layers = self._column(layers, "layers=") if isinstance(layers, str) else layers
+        data, first, notes = integrate_layers(
+            self.data, self.stages, names, complete, layers, self._origin()
+        )
+        return self._changed(notes, {"per": "m2", "origin": self._origin().take(first)}, data=data)
+
+    def join(
+        self,
+        source: Source,
+        on: str | Sequence[str] | None = None,
+        *,
+        within: float = 0,
+        average: bool = False,
+        **options: Any,
+    ) -> "Survey":
+        """Add temperatures, or other conditions, from a second table.
+
+        Parameters
+        ----------
+        source
+            A file or DataFrame, read like a survey's.
+        on
+            The columns to match, such as ``"sample"``, ``"date"`` or ``["station", "date"]``.
+            By default a sample's code if both tables have it, and else the station and date.
+        within
+            Days. A sample takes the nearest date that is at most this far off.
+        average
+            Take the mean where several rows match, as in a profile. Otherwise that is an error.
+        **options
+            `columns`, `sheet`, `dayfirst`, `decimal`, `encoding` or `missing`, as in `read_survey`.
+        """
+        allowed = ("columns", "sheet", "dayfirst", "decimal", "encoding", "missing")
+        if unknown := [name for name in options if name not in allowed]:
+            raise SettingError(
+                f"join() has no option {unknown[0]!r}. {nearest(unknown[0], allowed)}"
+            )
+        names = [self._column(name, "on=") for name in as_list(on)]
+        joined = join_conditions(self.data, source, names, within, average, Options.of(**options))
+        data = self.data.assign(**joined.columns)
+        order = [name for name in SAMPLE_ROLES if name in data]
+        changes = {
+            "paths": self._from.paths + joined.paths,
+            "read_from": {**self._from.read_from, **joined.read_from},
+        }
+        data = data[order + [name for name in data if name not in order]]
+        return self._changed(joined.notes, changes, data=data)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write `data` as a wide CSV, whole or not at all, and never over a file it came from."""
+        write_text(path, csv_text(self.data), self._from.paths)
+
+    def _changed(
+        self, notes: Sequence[str], provenance: dict[str, Any], **changes: Any
+    ) -> "Survey":
+        origin = replace(self._from, **provenance)
+        return replace(self, notes=(*self.notes, *notes), _from=origin, **changes)
+
+    def _origin(self) -> Origin:
+        """Each sample's row in the source, or its index if the rows have changed since."""
+        origin = self._from.origin
+        same = len(origin.rows) == len(self) and self.data.index.equals(pd.RangeIndex(len(self)))
+        return origin if same else Origin(origin.name, self.data.index, "index")
+
+    def _find(self, name: str) -> str | None:
+        """The column that `name` means: ours, the source's name for one, or in another case."""
+        known = {str(column): column for column in self.data.columns}
+        for ours, theirs in self._from.read_from.items():
+            if len(theirs) == 1 and ours in self.data:
+                known.setdefault(theirs[0], ours)
+        alike = {
+            column for spelled, column in known.items() if spelled.casefold() == name.casefold()
+        }
+        return known.get(name, alike.pop() if len(alike) == 1 else None)
+
+    def _column(self, name: str, setting: str) -> str:
+        column = self._find(str(name))
+        if column is None:
+            raise SettingError(
+                f"{self._from.origin.name} has no column {name!r}, which {setting} names. "
+                + nearest(name, self.data.columns)
+            )
+        return column
+
+    def _summary(self) -> Summary:
+        data, read_from = self.data, self._from.read_from
+        standard = [name for name in SAMPLE_ROLES if name in data]
+
+        def source(name: str) -> str:
+            return listing(read_from.get(name, ()), 3)
+
+        def span(column: pd.Series) -> str:
+            if column.dtype.kind not in "iufM" or column.isna().all():
+                return listing(column.dropna().unique(), 3)
+            form = "%Y-%m-%d" if column.dtype.kind == "M" else "g"
+            return f"{column.min():{form}} to {column.max():{form}}"
+
+        counts = data[list(self.stages)]
+        stages = {
+            "stage": self.stages,
+            "read from": map(source, self.stages),
+            "total": [f"{total:,.3f}".rstrip("0").rstrip(".") for total in counts.sum()],
+            "above zero": (counts > 0).sum().tolist(),
+            "zero": (counts == 0).sum().tolist(),
+            "missing": counts.isna().sum().tolist(),
+        }
+        columns = {
+            "column": standard,
+            "read from": map(source, standard),
+            "range": [span(data[name]) for name in standard],
+            "missing": data[standard].isna().sum().tolist(),
+        }
+        facts = {
+            "Layout": self._from.layout,
+            "Abundances": {"m2": "per m²", "m3": "per m³", None: ""}[self._from.per],
+            "Other columns": listing((n for n in data if n not in (*standard, *self.stages)), 20),
+        }
+        return Summary(
+            f"Survey of {counted(len(self), 'sample')} from {self._from.origin.name}",
+            {name: fact for name, fact in facts.items() if fact},
+            {
+                caption: pd.DataFrame({name: list(cells) for name, cells in table.items()})
+                for caption, table in (("Stages", stages), ("Standard columns", columns))
+            },
+            {"Notes": self.notes},
+        )
