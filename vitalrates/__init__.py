@@ -1,1 +1,29 @@
-"""x"""
+"""Mortality and development rates of plankton, from surveys that count animals by life stage."""
+
+from vitalrates import datasets, rates
+from vitalrates._version import __version__
+from vitalrates.errors import VitalRatesError, VitalRatesWarning
+from vitalrates.estimators.compare import compare
+from vitalrates.estimators.sra import SRA
+from vitalrates.estimators.vlt import VLT
+from vitalrates.rates import Belehradek, FixedDurations, fit_belehradek
+from vitalrates.survey.development_file import read_development
+from vitalrates.survey.read import read_survey
+from vitalrates.survey.table import Survey
+
+__all__ = [
+    "SRA",
+    "VLT",
+    "Belehradek",
+    "FixedDurations",
+    "Survey",
+    "VitalRatesError",
+    "VitalRatesWarning",
+    "__version__",
+    "compare",
+    "datasets",
+    "fit_belehradek",
+    "rates",
+    "read_development",
+    "read_survey",
+]

@@ -55,7 +55,7 @@ class Node:
         }.get(self.kind, self.word)
 
     def walk(self) -> Iterator["Node"]:
-        """This node and all below it."""
+        """The node and all below it."""
         yield self
         for part in self.parts:
             yield from part.walk()

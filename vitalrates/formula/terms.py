@@ -1,6 +1,7 @@
 """A formula's response, terms and groups, by R's rules for expanding operators."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 from vitalrates.errors import FormulaError
 from vitalrates.formula.smooths import SMOOTHS, Smooth, read_random_effects, read_smooth
@@ -40,6 +41,11 @@ def parse_formula(text: str, response: str) -> Formula:
             f"The formula must be text, such as '{response} ~ ...', not a {type(text).__name__}. "
             "The survey goes to .fit()."
         )
+    return _parse(text, response)
+
+
+@lru_cache(maxsize=64)
+def _parse(text: str, response: str) -> Formula:
     tree = parse_expression(text)
     if tree.kind != "~" or str(tree.parts[0]) != response:
         raise FormulaError(f"The formula {text!r} must begin with '{response} ~'.")

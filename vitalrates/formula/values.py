@@ -1,7 +1,7 @@
 """The value of a formula's expressions on a table. Names come from the table alone."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -161,3 +161,11 @@ class Evaluator:
         if node.word == "scale":
             return z
         return (np.vander(z, degree + 1, increasing=True) @ mix)[:, 1:]
+
+
+def unknown_inputs(
+    inputs: Iterable[Node], table: pd.DataFrame, evaluator: Evaluator | None = None
+) -> Iterator[tuple[str, Mask]]:
+    """For each expression, a reason such as ``no depth`` and the rows that it applies to."""
+    for node in inputs:
+        yield f"no {node}", (evaluator or Evaluator()).unknown(node, table)

@@ -96,7 +96,9 @@ class Design:
         """The derivative of each row of the model matrix by `variable`."""
         step = 1e-3 * (float(table[variable].std()) if table[variable].nunique() > 1 else 1.0)
         above, below = (
-            self.rows(table.assign(**{variable: table[variable] + shift}), random=random, using=variable)
+            self.rows(
+                table.assign(**{variable: table[variable] + shift}), random=random, using=variable
+            )
             for shift in (step, -step)
         )
         for upper, lower in ((above.shared, below.shared), (above.local, below.local)):

@@ -52,28 +52,35 @@ class FittedModel:
         """The parametric coefficients, NaN where aliased."""
         linear = self.design.linear
         size = len(linear.centre)
-        uncentre = np.eye(size, self.root.shape[1] if self.design.local else len(self.root))
+        uncentre = np.eye(size, sum(len(term.penalty) for term in self.design.shared))
         uncentre[:1, :size] -= linear.centre
         local = np.zeros((size, self.block_inverse.shape[0]))
         value, error = self._combine(Rows(uncentre, local, np.zeros(size, dtype=int)))
         known = np.where(self.column_edf[:size] > 0, 1, np.nan)
         return pd.DataFrame(
-            {"term": linear.parametric.labels, "estimate": value * known, "std_error": error * known}
+            {
+                "term": linear.parametric.labels,
+                "estimate": value * known,
+                "std_error": error * known,
+            }
         )
 
     def smooth_table(self) -> pd.DataFrame:
-        """Each smooth's edf, the most that it could have, and for random effects their spread."""
-        rows, column, parameter = [], 0, 0
+        """Each smooth's edf, and the most that it could have."""
+        rows, column = [], 0
         for at, term in enumerate(self.design.terms):
             width, parameters = term.penalty.shape
             edf = self.column_edf[column : column + width].sum()
             most = width * (self.design.blocks if at >= len(self.design.shared) else 1)
-            random = isinstance(term, RandomTerm)
-            sd = np.sqrt(self.scale / np.exp(self.log_smoothing[parameter])) if random else np.nan
-            rows.append((term.label, edf, most, random, parameters > 0, sd))
-            column, parameter = column + width, parameter + parameters
-        names = ["term", "edf", "max_edf", "random", "penalised", "sd"]
-        return pd.DataFrame(rows[1:], columns=names)
+            rows.append((term.label, edf, most, isinstance(term, RandomTerm), parameters > 0))
+            column += width
+        return pd.DataFrame(rows, columns=["term", "edf", "max_edf", "random", "penalised"])[1:]
+
+    def random_spreads(self) -> dict[str, float]:
+        """Each random effect's standard deviation, in the order of their smoothing parameters."""
+        labels = [term.label for term in self.design.terms if isinstance(term, RandomTerm)]
+        variances = self.scale / np.exp(self.log_smoothing[self.design.random_parameters()])
+        return dict(zip(labels, np.sqrt(variances).tolist(), strict=True))
 
     def _combine(self, rows: Rows, groups: Ints | None = None) -> Estimates:
         """Each row, or each group's mean row, times the coefficients."""

@@ -100,7 +100,7 @@ class _Totals:
         local = np.ascontiguousarray(np.moveaxis(self.local[:, :, kept], 2, 0))
         n = draws @ self.n
         contrast = draws @ self.contrast / np.maximum(n, 1)[:, None]
-        pinned, estimable = pin_aliased(shared, cross, ~criterion.shared.any(axis=1), contrast)
+        pinned, estimable = pin_aliased(shared, cross, criterion.shared.sum(axis=1) == 0, contrast)
         contrast[~estimable] = np.nan
         return Moments(shared, cross, local, count, n, pinned), contrast
 

@@ -53,9 +53,9 @@ def pin_aliased(shared: Floats, cross: Floats, free: Mask, contrast: Floats) -> 
         rest[:, at + 1 :, at + 1 :] -= rest[:, at + 1 :, at, None] * explained[:, None]
         size[:, at + 1 :] += size[:, at, None] * np.abs(explained)
         wanted[:, at + 1 :] -= wanted[:, at, None] * explained
-    sets, column = np.nonzero(pinned)
-    shared[sets, column] = shared[sets, :, column] = cross[sets, :, :, column] = 0
-    shared[sets, column, column] = 1
+    sets, gone = np.nonzero(pinned)
+    shared[sets, gone] = shared[sets, :, gone] = cross[sets, :, :, gone] = 0
+    shared[sets, gone, gone] = 1
     return pinned, estimable
 
 

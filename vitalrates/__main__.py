@@ -1,0 +1,5 @@
+"""``python -m vitalrates``."""
+
+from vitalrates.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,164 @@
+"""Estimators side by side."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from vitalrates.errors import SettingError, VitalRatesWarning, listing, warn
+from vitalrates.estimators.base import MortalityEstimator
+from vitalrates.estimators.resampling import chosen_seed
+from vitalrates.estimators.results import MortalityResult
+from vitalrates.estimators.vlt import AVERAGES, VLT
+from vitalrates.estimators.vlt_result import VLTResult
+from vitalrates.report.summary import Printable, Summary
+from vitalrates.survey.read import as_survey
+
+_NOTABLE_SPREAD = 0.10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Printable):
+    """What `compare` returns."""
+
+    _results: Mapping[str, MortalityResult]
+
+    @property
+    def results(self) -> dict[str, MortalityResult]:
+        """Each estimator's own result, under its label."""
+        return dict(self._results)
+
+    def tidy(self) -> pd.DataFrame:
+        """The estimators' rates one under another, with their labels as `method`."""
+        tables = [
+            MortalityResult.tidy(r).assign(method=label) for label, r in self._results.items()
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def table(self) -> pd.DataFrame:
+        """One row per group and pair, with a column of rates per day for each estimator.
+
+        Returns
+        -------
+        DataFrame
+            After those columns come four that sum up the vertical life tables among them.
+            `overall` is the mean of their rates, and `overall_positive` that of the positive ones.
+            `survivorship_spread` is the highest less the lowest survivorship through the pair, from
+            positive rates; `notable` says whether it is above 0.10.
+        """
+        first = next(iter(self._results.values()))
+        keys = [*first._groups, first._target_word]
+        tidy = self.tidy()
+        table = tidy[keys].drop_duplicates(ignore_index=True)
+        if first._groups:
+            table = table.sort_values(first._groups, kind="stable", ignore_index=True)
+
+        def aligned(rows: pd.DataFrame, column: str) -> pd.Series:
+            return table[keys].merge(rows, on=keys, how="left")[column]
+
+        for label in self._results:
+            table[label] = aligned(tidy[tidy["method"] == label], "estimate")
+        tables = {
+            label: result
+            for label, result in self._results.items()
+            if isinstance(result, VLTResult) and result.estimator.method in AVERAGES
+        }
+        if len(tables) > 1:
+            rates = table[list(tables)]
+            shares = pd.concat(
+                [aligned(r.survivorship(), "survivorship") for r in tables.values()], axis=1
+            )
+            spread = (shares.max(axis=1) - shares.min(axis=1)).where(shares.count(axis=1) > 1)
+            table["overall"] = rates.mean(axis=1, skipna=False)
+            table["overall_positive"] = rates.where(rates > 0).mean(axis=1)
+            table["survivorship_spread"] = spread
+            table["notable"] = spread > _NOTABLE_SPREAD
+        return table
+
+    def _summary(self) -> Summary:
+        results, table = self._results.values(), self.table()
+        sets = dict.fromkeys(str(result.estimator.development) for result in results)
+        notes = [
+            "overall: the mean of the vertical life tables' rates; overall_positive leaves "
+            "negative ones out.",
+            "survivorship_spread: the range of their survivorship through the pair. Above "
+            f"{_NOTABLE_SPREAD:.2f} it is notable: the choice of method matters.",
+        ]
+        cautions = [
+            f"{label}: {text}" for label, r in self._results.items() for text in r._cautions()
+        ]
+        return Summary(
+            "Comparison of estimators",
+            {"Development": listing(sets)},
+            {"Mortality per day": table},
+            {"Warnings": cautions, "Notes": notes if "overall" in table else []},
+        )
+
+
+def compare(*items: Any, **options: Any) -> Comparison:
+    """Lay estimators side by side.
+
+    Parameters
+    ----------
+    *items
+        Results, or estimators with the survey to fit them to: one by one, in a list, or in a dict
+        under labels of your own. A survey alone compares the VLT's MM, MA, MSR and NLR.
+    **options
+        `survey`; the arguments of ``fit``, such as `n_boot` and `seed`; and with a survey alone,
+        those of `VLT`, such as `formula` and `development`.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    ``compare(survey, formula="mortality ~ 1 | season")``, ``compare(vlt_result, sra_result)`` or
+    ``compare([VLT(), SRA()], survey, n_boot=1000)``.
+    """
+    labelled: list[tuple[str | None, Any]] = []
+    for item in [*items, *([options.pop("survey")] if "survey" in options else [])]:
+        if isinstance(item, Mapping):
+            labelled += [(str(label), value) for label, value in item.items()]
+        else:
+            labelled += [
+                (None, value) for value in (item if isinstance(item, list | tuple) else [item])
+            ]
+    entries = [
+        entry for entry in labelled if isinstance(entry[1], MortalityEstimator | MortalityResult)
+    ]
+    surveys = [
+        item for _, item in labelled if not isinstance(item, MortalityEstimator | MortalityResult)
+    ]
+    names = ("n_boot", "seed", "n_jobs", "cluster", "level", "progress")
+    fitting = {name: options.pop(name) for name in names if name in options}
+    if not entries and surveys:
+        entries, options = [(None, VLT(**options, method=method)) for method in AVERAGES], {}
+    unfitted = any(isinstance(item, MortalityEstimator) for _, item in entries)
+    if not entries or len(surveys) != unfitted or options or (fitting and not unfitted):
+        raise SettingError(
+            "compare() takes results alone; or estimators, one survey and the arguments of fit(); "
+            "or one survey and the arguments of VLT() and fit()."
+        )
+    survey = as_survey(surveys[0]) if surveys else None
+    if fitting.get("n_boot"):
+        fitting["seed"] = chosen_seed(fitting.get("seed"))
+
+    results: dict[str, MortalityResult] = {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", VitalRatesWarning)
+        for label, item in entries:
+            result = item if isinstance(item, MortalityResult) else item.fit(survey, **fitting)
+            name = label or result.estimator._method
+            copies = sum(taken.split(" (")[0] == name for taken in results)
+            results[f"{name} ({copies + 1})" if copies else name] = result
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        warn(message)
+    if len({(*result._groups, result._target_word) for result in results.values()}) > 1:
+        raise SettingError(
+            "The estimators must have the same groups after |, and the Basic method, which gives "
+            "rates by stage, cannot stand beside rates by pair."
+        )
+    return Comparison(results)

@@ -1,0 +1,178 @@
+"""The cluster bootstrap: which clusters each replicate draws, and running the replicates."""
+
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vitalrates._arrays import Floats, Ints
+from vitalrates.errors import FitError, SettingError, counted, whole_number
+from vitalrates.estimators.samples import Group, Samples
+from vitalrates.gam.fitting import Clusters
+
+#: From how often each cluster is drawn (replicate, cluster) to the estimates (replicate, any).
+Refit = Callable[[Floats], Floats]
+
+MOST_REPLICATES = 1_000_000
+# Replicates come in chunks, each with its own stream of random numbers, so that the result does
+# not depend on who runs which.
+_CHUNK, _CHUNK_CELLS = 100, 2_000_000
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """How the uncertainty of a fit is to be found."""
+
+    n_boot: int
+    seed: int | None
+    n_jobs: int
+    #: The column whose values are resampled, or ``"sample"``; None where samples are independent.
+    cluster: str | None
+    level: float
+
+    @classmethod
+    def of(
+        cls, n_boot: int, seed: int | None, n_jobs: int, cluster: str | None, level: float
+    ) -> "Resampling":
+        """Check the arguments of ``fit``. Without a seed one is drawn, so that it can be shown."""
+        if whole_number("n_boot", n_boot, 0) == 1 or n_boot > MOST_REPLICATES:
+            raise SettingError(f"n_boot={n_boot} must be 0, or from 2 to {MOST_REPLICATES:,}.")
+        if not isinstance(level, float) or not 0 < level < 1:
+            raise SettingError(f"level={level!r} must lie between 0 and 1, such as 0.95.")
+        if not isinstance(cluster, str | None):
+            raise SettingError(f"cluster={cluster!r} must be the name of one column.")
+        seed = chosen_seed(seed) if n_boot or seed is not None else None
+        cluster = cluster or ("year" if n_boot else None)
+        return cls(int(n_boot), seed, checked_jobs(n_jobs), cluster, level)
+
+
+def chosen_seed(seed: int | None) -> int:
+    """`seed`, or a fresh one."""
+    if seed is None:
+        return int(np.random.default_rng().integers(1_000_000_000))
+    return whole_number("seed", seed, 0)
+
+
+def checked_jobs(n_jobs: int) -> int:
+    """`n_jobs`, if it is a number of processes or -1 for all cores."""
+    if whole_number("n_jobs", n_jobs, -1) == 0:
+        raise SettingError("n_jobs=0 must be 1 or more, or -1 for all cores.")
+    return int(n_jobs)
+
+
+class Clustering:
+    """Each sample's cluster, such as its year."""
+
+    def __init__(self, samples: Samples, name: str, spellings: Sequence[str]) -> None:
+        """`spellings` are a formula's names, some of which may mean the same column."""
+        survey = samples.survey
+        cure = 'resample something else, such as cluster="sample" (--cluster sample)'
+        if name == "sample" and "sample" not in survey.data:
+            self._codes: Ints = np.arange(len(survey))
+            self._names = ["sample"]
+            return
+        if name == "year" and survey._find(name) is None:
+            raise FitError(
+                f"The bootstrap resamples years, but the survey has none. Add one, or {cure}."
+            )
+        column = survey._column(name, "cluster=")
+        self._codes, values = pd.factorize(survey.data[column], sort=True)
+        self._names = [
+            column,
+            *(spelled for spelled in spellings if survey._find(spelled) == column),
+        ]
+        if len(values) < 2:
+            raise FitError(
+                f"The survey has only one {name}, so there is nothing to resample: {cure}."
+            )
+        if unknown := int(np.sum(self._codes < 0)):
+            samples.notes.append(
+                f"{counted(unknown, 'sample')} without a {name} form one more cluster."
+            )
+
+    def within(self, group: Group) -> Clusters:
+        """The clusters of a group's samples, numbered from 0."""
+        values, codes = np.unique(self._codes[group.rows], return_inverse=True)
+        return Clusters(codes, len(values), self._names)
+
+
+def sum_by_cluster(clusters: Clusters, columns: Floats) -> Floats:
+    """The sum of each of `columns` (any, row) in each cluster (cluster, any)."""
+    return np.column_stack([np.bincount(clusters.codes, c, clusters.size) for c in columns])
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  Its BLAS must be loaded to be found.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def one_thread() -> Any:
+    """Hold BLAS to one thread: faster for small matrices, and the same sums on any machine size."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def _run_chunk(refit: Refit, clusters: int, seed: int, chunk: int, size: int) -> Floats:
+    drawn = np.random.default_rng([seed, chunk]).integers(clusters, size=(size, clusters))
+    drawn += clusters * np.arange(size)[:, None]
+    draws = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape)
+    with one_thread():
+        return refit(draws.astype(float))
+
+
+def run_all(
+    tasks: Sequence[tuple[Any, ...]],
+    sizes: Sequence[int],
+    n_jobs: int,
+    progress: bool | None,
+    what: str,
+) -> list[Any]:
+    """Call each task's first item with its others, and show `sizes` replicates done for each."""
+    from tqdm import tqdm
+
+    if n_jobs == 1:
+        results = (task[0](*task[1:]) for task in tasks)
+    else:
+        from joblib import Parallel, delayed
+
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+        results = parallel(delayed(task[0])(*task[1:]) for task in tasks)
+    watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+    done = []
+    with tqdm(
+        total=sum(sizes),
+        desc=what,
+        unit=" replicates",
+        disable=not (watched if progress is None else progress),
+        delay=0 if progress else 0.5,
+        leave=bool(progress),
+    ) as bar:
+        for result, size in zip(results, sizes, strict=True):
+            done.append(result)
+            bar.update(size)
+    return done
+
+
+def bootstrap(
+    refits: Sequence[tuple[Refit, int]], resampling: Resampling, progress: bool | None
+) -> list[Floats]:
+    """The replicates of each refit, given with its number of clusters.
+
+    Refits with as many clusters get the same draws, so differences between pairs can be taken
+    replicate by replicate.
+    """
+    tasks, ends = [], []
+    for refit, clusters in refits:
+        size = min(getattr(refit, "chunk", _CHUNK), max(1, _CHUNK_CELLS // clusters))
+        for chunk, start in enumerate(range(0, resampling.n_boot, size)):
+            replicates = min(size, resampling.n_boot - start)
+            tasks.append((_run_chunk, refit, clusters, resampling.seed, chunk, replicates))
+        ends.append(len(tasks))
+    chunks = run_all(tasks, [task[-1] for task in tasks], resampling.n_jobs, progress, "Bootstrap")
+    return [np.vstack(chunks[start:end]) for start, end in zip([0, *ends], ends, strict=False)]

@@ -1,0 +1,216 @@
+"""What the results of all mortality estimators have in common."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from vitalrates._version import __version__
+from vitalrates.errors import SettingError, counted, listing
+from vitalrates.estimators.base import MortalityEstimator
+from vitalrates.estimators.cells import Cell
+from vitalrates.estimators.checks import (
+    Check,
+    Checks,
+    check_each,
+    check_replicates,
+    check_temperatures,
+    place,
+)
+from vitalrates.estimators.resampling import Resampling
+from vitalrates.estimators.samples import Samples
+from vitalrates.report.files import csv_text, write_text
+from vitalrates.report.summary import Printable, Summary
+from vitalrates.stages import Pair, members
+
+INTERVAL = ["estimate", "std_error", "conf_low", "conf_high"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MortalityResult(Printable):
+    """Mortality per day by stage pair and group. Print it, or take its tables.
+
+    Attributes
+    ----------
+    estimator
+        The settings that made it.
+    """
+
+    estimator: MortalityEstimator[Any]
+    _samples: Samples
+    _resampling: Resampling
+    _cells: tuple[Cell, ...]
+    _version: str = __version__
+
+    _title: ClassVar[str]
+    _row_word: ClassVar[str] = "Samples"
+    _model_interval: ClassVar[str]
+
+    @property
+    def seed(self) -> int | None:
+        """The seed of the bootstrap, which repeats it."""
+        return self._resampling.seed
+
+    def tidy(self) -> pd.DataFrame:
+        """One row per group and pair.
+
+        Returns
+        -------
+        DataFrame
+            The grouping columns, then `pair`, `method`, `estimate` (per day), `std_error`,
+            `conf_low`, `conf_high`, `n` (the rows used) and `note`.
+        """
+        return self._table((cell, self._row(cell, 0)) for cell in self._cells)
+
+    def set_aside(self) -> pd.DataFrame:
+        """How many `rows` of each group and pair went unused, by `reason`."""
+        rows = (
+            (cell, {"reason": reason, "rows": count})
+            for cell in self._cells
+            for reason, count in cell.set_aside.items()
+        )
+        return self._table(rows, ["reason", "rows"])
+
+    def replicates(self) -> pd.DataFrame:
+        """The bootstrap's `estimate` for each group, pair and `replicate`; NaN where one failed."""
+        if not self._resampling.n_boot:
+            raise SettingError("There are no replicates. Fit with n_boot, such as n_boot=1000.")
+        number = np.arange(1, self._resampling.n_boot + 1)
+        return self._stacked(
+            (cell, {"replicate": number, "estimate": np.maximum(draws[:, 0], cell.estimate.floor)})
+            for cell in self._cells
+            if (draws := cell.replicates) is not None
+        )
+
+    def check(self) -> Checks:
+        """Diagnostics, each with a next step."""
+        checks = self._checks([cell for cell in self._cells if np.isfinite(cell.estimate.dof)])
+        development = self.estimator.development
+        if "temperature" in development.needs:
+            has_range = getattr(development, "fitted_range", None) is not None
+            checks.append(check_temperatures(self._samples.extrapolation, has_range))
+        if self._resampling.n_boot:
+            checks.append(check_replicates(self._cells))
+        small = check_each(
+            "eggs and nauplii",
+            self._cells,
+            lambda cell: "" if _has_small_stage(cell) else None,
+            (
+                "",
+                "Eggs and nauplii pass through a 200 µm net, which makes their rates too low",
+                "Use these only if the mesh was fine enough to hold them.",
+            ),
+        )
+        return Checks((*checks, *([] if small.passed else [small])))
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write `tidy()` as CSV, whole or not at all, and never over the survey's own files."""
+        write_text(path, csv_text(self.tidy()), self._samples.survey._from.paths)
+
+    def _checks(self, cells: Sequence[Cell]) -> list[Check]:
+        raise NotImplementedError
+
+    @property
+    def _groups(self) -> list[str]:
+        return list(self.estimator._parsed().groups)
+
+    @property
+    def _target_word(self) -> str:
+        return "pair" if isinstance(self._cells[0].target, Pair) else "stage"
+
+    def _row(self, cell: Cell, at: int) -> dict[str, Any]:
+        numbers = dict(zip(INTERVAL, cell.summary(self._resampling)[at], strict=True))
+        return {"method": self.estimator._method, **numbers, "n": cell.n, "note": cell.note()}
+
+    def _table(
+        self, rows: Iterable[tuple[Cell, Mapping[str, Any]]], columns: Sequence[str] = ()
+    ) -> pd.DataFrame:
+        """Rows of values, each led by its cell's group and pair."""
+        names = [*self._groups, self._target_word]
+        records = [
+            dict(zip(names, (*cell.group.key, str(cell.target)), strict=True)) | dict(values)
+            for cell, values in rows
+        ]
+        return pd.DataFrame(records, columns=[*names, *columns] if columns else None)
+
+    def _stacked(self, parts: Iterable[tuple[Cell, Any]]) -> pd.DataFrame:
+        """Tables, one under another, each led by its cell's group and pair."""
+        cells: list[tuple[Cell, dict[str, Any]]] = []
+        tables = []
+        for cell, columns in parts:
+            cells.append((cell, {}))
+            tables.append(pd.DataFrame(columns))
+        if not tables:
+            return pd.DataFrame(columns=[*self._groups, self._target_word])
+        keys = self._table(cells)
+        keys = keys.loc[keys.index.repeat(list(map(len, tables)))].reset_index(drop=True)
+        values = pd.concat(tables, ignore_index=True)
+        return pd.concat([keys, values.drop(columns=keys.columns, errors="ignore")], axis=1)
+
+    def _intervals(self) -> str:
+        how = self._resampling
+        if not how.n_boot:
+            robust = f"model-based, robust to correlation within {how.cluster}"
+            return f"{100 * how.level:g}%, {robust if how.cluster else self._model_interval}"
+        return (
+            f"{100 * how.level:g}%, percentiles of {how.n_boot:,} bootstrap replicates by "
+            f"{how.cluster}, seed {how.seed}"
+        )
+
+    def _cautions(self) -> list[str]:
+        """What a reader of the estimates must know."""
+        return []
+
+    def _more_tables(self) -> dict[str, pd.DataFrame]:
+        return {}
+
+    def _summary(self, checks: bool = False) -> Summary:
+        """With `checks`, those that failed are given in full."""
+        estimator, survey = self.estimator, self._samples.survey
+        settings = {k: v for k, v in estimator._settings().items() if k != "method"}
+        facts = {
+            "Formula": estimator.formula,
+            "Development": str(estimator.development),
+            "Settings": listing(f"{name}={value!r}" for name, value in settings.items()),
+            "Survey": f"{counted(len(survey), 'sample')} from {survey._from.origin.name}",
+            "Intervals": self._intervals(),
+            "Version": f"vitalrates {self._version}",
+        }
+        rates = MortalityResult.tidy(self).drop(columns=["method", "note"])
+        if survey.truth is not None and self._target_word in survey.truth:
+            truth = survey.truth.set_index(self._target_word)["truth"]
+            rates.insert(len(self._groups) + 1, "truth", rates[self._target_word].map(truth))
+        aside = self._table((cell, cell.set_aside) for cell in self._cells if cell.set_aside)
+        reasons = aside.columns[len(self._groups) + 1 :]
+        aside[reasons] = aside[reasons].fillna(0).astype(int)
+        remarks: dict[str, list[str]] = {}
+        for cell in self._cells:
+            if cell.note():
+                remarks.setdefault(cell.note(), []).append(place(cell))
+        failed = [check for check in self.check() if check.passed is False]
+        brief = f"Checks that need attention: {listing(c.check for c in failed)}. See check()."
+        cautions = [
+            *self._cautions(),
+            *(f"{listing(places, 6)}: {note}" for note, places in remarks.items()),
+            *(map(str, failed) if checks or not failed else [brief]),
+        ]
+        return Summary(
+            f"{self._title}, {estimator._method}"
+            if estimator._method not in self._title
+            else self._title,
+            {name: fact for name, fact in facts.items() if fact},
+            {
+                "Mortality per day": rates,
+                **self._more_tables(),
+                f"{self._row_word} set aside": aside,
+            },
+            {"Warnings": cautions, "Notes": [*self._samples.notes, *survey.notes]},
+        )
+
+
+def _has_small_stage(cell: Cell) -> bool:
+    young = members(cell.target.young if isinstance(cell.target, Pair) else cell.target)[0]
+    return young == "egg" or (young[0] == "N" and young[1:].isdecimal())

@@ -1,0 +1,217 @@
+"""The same formulas on pygam's P-splines and its own solver: an independent second opinion."""
+
+import contextlib
+import io
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vitalrates._arrays import Floats
+from vitalrates.errors import FitError, FormulaError, optional_package
+from vitalrates.formula.parametric import check_size
+from vitalrates.formula.smooths import Smooth
+from vitalrates.formula.values import Evaluator
+from vitalrates.gam.design import Design, Model
+from vitalrates.gam.fitted import FittedModel
+from vitalrates.gam.fitting import Clusters, Fit
+from vitalrates.gam.terms import ModelTerm, Multiplier, RandomTerm, distinct_points, multipliers
+
+_LEAST_SPLINES = 4
+_LOG_RANGE = -9.0, 18.0
+
+
+def _pygam() -> Any:
+    return optional_package("pygam", "pygam", "engine='pygam'")
+
+
+class _Spline(ModelTerm):
+    """One of pygam's smooths, on features of its own: its variables, then its ``by=``."""
+
+    def __init__(self, smooth: Smooth, by: Multiplier, table: pd.DataFrame) -> None:
+        if smooth.kind == "ti" or smooth.fixed:
+            raise FormulaError(f"{smooth.label}: pygam has neither ti() nor fx=TRUE.")
+        self.label, self._smooth, self._by = smooth.label + by.suffix, smooth, by
+        self.names = {name for node in smooth.inputs for name in node.names}
+        x = self.features(table)
+        # pygam has no thin-plate spline; a surface becomes a tensor product of about that size.
+        plane = len(smooth.variables) > len(smooth.k)
+        sizes = [round(smooth.k[0] ** 0.5)] * 2 if plane else smooth.k
+        for at, k in enumerate(sizes):
+            distinct_points(smooth, x, slice(at, at + 1), k)
+        self._sizes = [max(k, _LEAST_SPLINES) for k in sizes]
+        self._edges = np.column_stack([x.min(axis=0), x.max(axis=0)])
+        self.penalty = np.ones((int(np.prod(self._sizes)), len(self._sizes)))
+
+    def features(self, table: pd.DataFrame) -> Floats:
+        """The columns that pygam's term reads."""
+        evaluator, smooth = self._by.evaluator, self._smooth
+        x = [evaluator.numbers(node, table, smooth.label) for node in smooth.variables]
+        return np.column_stack([*x, self._by(table)])
+
+    def term(self, first: int, smoothing: Sequence[float]) -> Any:
+        """Pygam's term, for features that begin at column `first`."""
+        pygam, by = _pygam(), first + len(self._sizes)
+        bases = self._smooth.bs * (len(self._sizes) // len(self._smooth.bs))
+        margins = [
+            pygam.s(
+                first + at,
+                n_splines=size,
+                lam=lam,
+                basis="cp" if basis == "cc" else "ps",
+                edge_knots=self._edges[at],
+                by=by if len(self._sizes) == 1 else None,
+            )
+            for at, (size, lam, basis) in enumerate(zip(self._sizes, smoothing, bases, strict=True))
+        ]
+        return margins[0] if len(margins) == 1 else pygam.te(*margins, by=by)
+
+    def matrix(self, table: pd.DataFrame) -> Floats:
+        """The term's columns."""
+        term = self.term(0, [1.0] * len(self._sizes))
+        return term.build_columns(self.features(table)).toarray()
+
+
+@dataclass(frozen=True)
+class _Problem:
+    """A model's terms in pygam's language."""
+
+    design: Design
+    table: pd.DataFrame
+    response: Floats
+    weights: Floats
+
+    def fit(self, log_smoothing: Floats) -> Any:
+        """Pygam's fit at these smoothing parameters."""
+        pygam, smoothing = _pygam(), iter(np.exp(log_smoothing).tolist())
+        features, terms = [self.design.linear.matrix(self.table)], []
+        terms += [pygam.l(at, lam=0, penalties=None) for at in range(features[0].shape[1])]
+        for term in self.design.shared[1:]:
+            first = sum(block.shape[1] for block in features)
+            lam = [next(smoothing) for _ in range(term.penalty.shape[1])]
+            if isinstance(term, _Spline):
+                features.append(term.features(self.table))
+                terms.append(term.term(first, lam))
+            elif isinstance(term, RandomTerm):
+                # A step function with one step per level, under a ridge: pygam's factor term,
+                # but with by=, and with codes that cannot merge.
+                features.append(np.column_stack(term.entries(self.table)))
+                steps = {"n_splines": term.width, "edge_knots": [-0.5, term.width - 0.5]}
+                terms.append(
+                    pygam.s(first, spline_order=0, penalties="l2", lam=lam, by=first + 1, **steps)
+                )
+        gam = pygam.LinearGAM(pygam.terms.TermList(*terms), fit_intercept=False)
+        with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
+            warnings.simplefilter("ignore")
+            try:
+                return gam.fit(np.hstack(features), self.response, weights=self.weights)
+            except (ValueError, np.linalg.LinAlgError) as error:
+                raise FitError(f"pygam failed: {error}") from error
+
+    def search(self) -> tuple[Any, Floats]:
+        """Lower pygam's GCV score one parameter at a time, in ever shorter steps."""
+        at = np.zeros(sum(term.penalty.shape[1] for term in self.design.shared))
+        best = self.fit(at)
+        for step in (4.0, 2.0, 1.0):
+            for parameter in range(len(at)):
+                for direction in (step, -step):
+                    moved = False
+                    while _LOG_RANGE[0] <= at[parameter] + direction <= _LOG_RANGE[1]:
+                        trial = at + direction * (np.arange(len(at)) == parameter)
+                        gam = self.fit(trial)
+                        if not gam.statistics_["GCV"] < best.statistics_["GCV"] * (1 - 1e-6):
+                            break
+                        at, best, moved = trial, gam, True
+                    if moved:
+                        break
+        return best, at
+
+
+def _design(model: Model, table: pd.DataFrame) -> Design:
+    evaluator = Evaluator()
+    linear, random = model.linear_terms(table, evaluator), model.random_terms(table, evaluator)
+    width = len(linear.penalty) + sum(term.width for term in random)
+    width += model.smooth_width(table, evaluator)
+    check_size(len(table), width)
+    if width >= len(table):
+        raise FitError(f"pygam needs more rows than its {width} coefficients. Lower k.")
+    splines = [
+        _Spline(smooth, by, table)
+        for smooth in model.formula.smooths
+        if not smooth.random
+        for by in multipliers(smooth, table, evaluator)
+    ]
+    return Design([linear, *splines, *random], [], None, 1, evaluator)
+
+
+def _fitted(problem: _Problem, gam: Any, log_smoothing: Floats) -> FittedModel:
+    design, table = problem.design, problem.table
+    matrix = design.rows(table).shared
+    residuals = problem.response - matrix @ gam.coef_
+    scale = float(problem.weights @ residuals**2 / (len(table) - gam.statistics_["edof"]))
+    # pygam's own covariance leaves out the random effects' variance, so the Bayesian one is formed.
+    information = matrix.T @ (problem.weights[:, None] * matrix)
+    penalised = information + gam.terms.build_penalties().toarray()
+    size = np.sqrt(np.diag(penalised))
+    size[size == 0] = 1
+    values, vectors = np.linalg.eigh(penalised / np.outer(size, size))
+    kept = values > 1e-12 * values[-1]
+    root = vectors[:, kept] / np.sqrt(values[kept]) / size[:, None]
+    edf = np.einsum("pk,pk->p", root, information @ root)
+    return FittedModel(
+        design, gam.coef_, root, np.zeros((0, 0, 1)), edf, log_smoothing, scale, residuals, True
+    )
+
+
+def _slope(model: Model, problem: _Problem, fitted: FittedModel) -> tuple[float, float]:
+    everything = np.zeros(len(problem.table), dtype=int)
+    value, error = fitted.slopes(problem.table, model.slope, random=False, groups=everything)
+    return float(value[0]), float(error[0])
+
+
+@dataclass(frozen=True)
+class _Refit:
+    """Refits resampled rows at the full fit's smoothing; choosing it afresh would take hours."""
+
+    model: Model
+    problem: _Problem
+    clusters: Clusters
+    log_smoothing: Floats
+
+    def __call__(self, draws: Floats) -> Floats:
+        full = self.problem
+        results = np.full((len(draws), 1 + len(full.design.random_parameters())), np.nan)
+        for result, draw in zip(results, draws, strict=True):
+            drawn = np.repeat(np.arange(len(draw)), draw.astype(int))
+            members = [np.flatnonzero(self.clusters.codes == cluster) for cluster in drawn]
+            rows = np.concatenate(members)
+            copy = np.repeat(np.arange(len(drawn)), list(map(len, members)))
+            table = full.table.iloc[rows].reset_index(drop=True)
+            random = {str(v) for s in self.model.formula.smooths if s.random for v in s.variables}
+            table = table.assign(**dict.fromkeys(random & set(self.clusters.names), copy))
+            with contextlib.suppress(FitError):
+                problem = _Problem(
+                    _design(self.model, table), table, full.response[rows], full.weights[rows]
+                )
+                if len(problem.design.shared) == len(full.design.shared):
+                    fitted = _fitted(problem, problem.fit(self.log_smoothing), self.log_smoothing)
+                    result[0] = _slope(self.model, problem, fitted)[0]
+        return results
+
+
+def fit_with_pygam(
+    model: Model,
+    table: pd.DataFrame,
+    response: Floats,
+    weights: Floats,
+    clusters: Clusters | None = None,
+) -> Fit:
+    """Like `fit_model`, with pygam's bases, solver and GCV score."""
+    problem = _Problem(_design(model, table), table, response, weights)
+    gam, log_smoothing = problem.search()
+    fitted = _fitted(problem, gam, log_smoothing)
+    refit = clusters and _Refit(model, problem, clusters, log_smoothing)
+    return Fit(fitted, *_slope(model, problem, fitted), refit)
