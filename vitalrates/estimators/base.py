@@ -236,9 +236,9 @@ def _cell(
         used = int(np.count_nonzero(np.bincount(codes)))
         if used == 1 and not np.isnan(estimate.values[0]):
             estimate = replace(estimate, refit=None, std_errors=estimate.values * np.nan)
-            estimate = estimate.noted(
-                f"No interval: the usable rows are of one {resampling.cluster}."
-            )
+            if ledger.size > 1:
+                why = f"No interval: the usable rows are of one {resampling.cluster}."
+                estimate = estimate.noted(why)
     return Cell(group, target, ledger.size, ledger.reasons, estimate, used)
 
 

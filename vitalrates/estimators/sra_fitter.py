@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vitalrates._arrays import Floats, Ints
+from vitalrates._arrays import Floats, Ints, Mask
 from vitalrates.errors import FitError, FormulaError, SurveyError, listing, nearest
 from vitalrates.estimators.base import Fitter
 from vitalrates.estimators.cells import Estimate, Target
@@ -102,6 +102,7 @@ class SRAFitter(Fitter):
         if "sample" in own and "sample" in formula.names:
             self._variables["sample"] = np.arange(len(survey))
         self._keep_longitudes_together()
+        self._last_unknown: tuple[Group, list[tuple[str, Mask]]] | None = None
         self._day = None
         if "spawn_day" in formula.names:
             self._day = numbers_in(survey, column_named(survey, "day", "spawn_day"))
@@ -128,6 +129,15 @@ class SRAFitter(Fitter):
                     self._variables[name] = wrapped
                     self._samples.notes.append("The survey spans 180°, so lon runs from 0 to 360.")
 
+    def _unknown(self, group: Group) -> list[tuple[str, Mask]]:
+        """The samples that lack something that the formula reads, by reason."""
+        if self._last_unknown is None or self._last_unknown[0] is not group:
+            table = self._variables.iloc[group.rows]
+            inputs = [n for n in self._model.formula.inputs if not set(n.names) & set(DERIVED)]
+            empty = [(f"no {name}", column.isna().to_numpy()) for name, column in table.items()]
+            self._last_unknown = group, [*unknown_inputs(inputs, table), *empty]
+        return self._last_unknown[1]
+
     def _rows(self, group: Group, pair: Pair, ledger: Ledger) -> _Rows:
         samples, development = self._samples, self._samples.development
         positions = np.tile(np.arange(len(samples.survey))[group.rows], 2)
@@ -136,12 +146,8 @@ class SRAFitter(Fitter):
         conditions = samples.conditions_in(group, ledger, copies=2)
         if self._day is not None:
             ledger.set_aside(np.isnan(self._day[positions]), "no day")
-        table = self._variables.iloc[positions]
-        inputs = [node for node in self._model.formula.inputs if not set(node.names) & set(DERIVED)]
-        for reason, rows in unknown_inputs(inputs, table):
-            ledger.set_aside(rows, reason)
-        for name, column in table.items():
-            ledger.set_aside(column.isna().to_numpy(), f"no {name}")
+        for reason, rows in self._unknown(group):
+            ledger.set_aside(np.tile(rows, 2), reason)
         weights = self._weights[positions]
         ledger.set_aside(~(weights > 0), "no weight")
         if self._layers is not None:
@@ -162,7 +168,7 @@ class SRAFitter(Fitter):
         young_days, old_days = development._durations(pair, temperature, food)
         entry = development._age_at_entry(pair.young, temperature, food) + older * young_days
         days = np.where(older, old_days, young_days)
-        table = table.iloc[kept].reset_index(drop=True)
+        table = self._variables.iloc[positions[kept]].reset_index(drop=True)
         table["stage"] = pd.Categorical.from_codes(older.astype(int), list(pair))
         day = None if self._day is None else self._day[positions[kept]]
         return _Rows(
@@ -228,9 +234,9 @@ class SRAFitter(Fitter):
         for _ in range(_MOST_ITERATIONS):
             now = excess(rate)
             # Over shorter steps the slope would be lost in the tolerance of the smoothing.
-            if abs(rate - earlier) > 1e-4:
+            if abs(rate - earlier) > 1e-3:
                 gain = (earlier - rate) / (now - before)
-            if abs(now) < 1e-6 or abs(rate - earlier) < 1e-6:
+            if abs(now) < 1e-5 or abs(rate - earlier) < 1e-5:
                 return rate, gain
             if not 0 < gain < 20:
                 break

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vitalrates._arrays import Floats, Ints
-from vitalrates.errors import FitError, SettingError
+from vitalrates.errors import FitError, SettingError, counted
 from vitalrates.estimators.cells import Cell
 from vitalrates.estimators.checks import FEW_CLUSTERS, Check, check_each, check_zeros
 from vitalrates.estimators.means import std_error_of
@@ -159,7 +159,7 @@ class VLTResult(MortalityResult):
                 self._resampling.cluster != "sample"
                 and (cell.clusters or FEW_CLUSTERS) < FEW_CLUSTERS
             ):
-                return f"{cell.clusters} of {self._resampling.cluster}"
+                return counted(cell.clusters or 0, "cluster")
             return f"n = {cell.n}" if cell.n < _FEW_SAMPLES else None
 
         return [

@@ -57,14 +57,18 @@ class Parametric:
         return self._build(table)[0]
 
     def _build(self, table: pd.DataFrame) -> tuple[Floats, list[str]]:
-        if not self._nodes:
-            return np.ones((len(table), len(self._terms))), ["Intercept"] * len(self._terms)
-        import patsy
-
         key = {node: f"<{i}>" for i, node in enumerate(self._nodes)}
         values: dict[str, Any] = {
             key[node]: self._evaluator.value(node, table) for node in self._nodes
         }
+        # Plain numbers need no coding, and are the usual case.
+        if all(isinstance(value, np.ndarray) and value.ndim == 1 for value in values.values()):
+            matrix = np.ones((len(table), len(self._terms)), order="F")
+            for column, term in zip(matrix.T, self._terms, strict=True):
+                column *= math.prod(values[key[node]] for node in term)
+            return matrix, [":".join(map(str, term)) or "Intercept" for term in self._terms]
+        import patsy
+
         terms = [patsy.Term([patsy.LookupFactor(key[n]) for n in term]) for term in self._terms]
         design = patsy.dmatrix(patsy.ModelDesc([], terms), values, NA_action="raise")
         labels = [

@@ -100,16 +100,17 @@ class Evaluator:
 
     def _coded(self, node: Node, labels: pd.Series) -> pd.Categorical:
         if ("levels", node) not in self._learned:
-            levels = pd.Categorical(labels).remove_unused_categories().categories
-            self._learned["levels", node] = levels
-        levels = self._learned["levels", node]
+            levels = pd.Categorical(labels.unique()).remove_unused_categories().categories
+            self._learned["levels", node] = pd.CategoricalDtype(levels)
+        kind = self._learned["levels", node]
+        levels = kind.categories
         codes = levels.get_indexer(labels)
         if (codes < 0).any():
             raise FormulaError(
                 f"{node} is {labels.iloc[int(codes.argmin())]} in the new rows, but was fitted "
                 f"for {listing(levels)} only. Use one of those, or leave random effects out."
             )
-        return pd.Categorical.from_codes(codes, levels)
+        return pd.Categorical.from_codes(codes, dtype=kind, validate=False)
 
     def _raw(self, node: Node, table: pd.DataFrame) -> Any:
         """A Series for labels; otherwise floats."""

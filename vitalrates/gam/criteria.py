@@ -8,6 +8,7 @@ Index letters are those of `system`, with m and k for smoothing parameters.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -45,22 +46,21 @@ def _diagonal(values: Floats) -> Floats:
 class _Traces:
     """tr(A S_m), tr(A S_m A S_k) and tr(A S_m A S_k A S), from the two parts of A."""
 
-    def __init__(self, fit: Solution, shared: Floats, owner: Floats) -> None:
-        """`shared` (b, q, m) holds the diagonals of S_m; `owner` (i, m) marks each local's m."""
+    def __init__(self, fit: Solution, shared: Floats, criterion: "Criterion") -> None:
+        """`shared` (b, q, m) holds the diagonals of S_m."""
         q, (sets, width, blocks, _) = fit.q, fit.moments.cross.shape
-        self._owner, self._count = owner, fit.moments.count[:, None, None]
+        self._owner, self._count = criterion.local, fit.moments.count[:, None, None]
         scale = np.sqrt(fit.local_penalty)
         self._blocks = fit.block_inverse * (scale[:, :, None] * scale[:, None])[..., None]
         self._root = fit.root[:, q:].reshape(sets, width, blocks, q) * scale[:, :, None, None]
         self._overlap = np.einsum("bigq,bjgq->bijg", self._root, self._root)
         # root' S_m root, which only the rows under that penalty enter.
         self._inner = np.zeros((sets, shared.shape[2], q, q))
-        for m in range(shared.shape[2]):
-            if len(local := np.flatnonzero(owner[:, m])):
-                part = self._root[:, local[0] : local[-1] + 1].reshape(sets, -1, q)
+        for m, is_local, span in criterion.spans:
+            if is_local:
+                part = self._root[:, span].reshape(sets, -1, q)
                 self._inner[:, m] = part.mT @ part.copy()
-            elif len(rows := np.flatnonzero(shared[0, :, m])):
-                span = slice(rows[0], rows[-1] + 1)
+            else:
                 part = fit.root[:, span]
                 self._inner[:, m] = part.mT @ (part * shared[:, span, m, None])
         self._flat = self._inner.reshape(sets, shared.shape[2], q * q)
@@ -100,6 +100,16 @@ class Criterion:
     shared: Floats
     local: Floats
 
+    @cached_property
+    def spans(self) -> list[tuple[int, bool, slice]]:
+        """For each parameter, whether its columns are local, and where they lie."""
+        return [
+            (m, penalties is self.local, slice(rows[0], rows[-1] + 1))
+            for penalties in (self.shared, self.local)
+            for m, diagonal in enumerate(penalties.T)
+            if len(rows := np.flatnonzero(diagonal))
+        ]
+
     def solution(self, moments: Moments, log_smoothing: Floats) -> Solution:
         """The fits at these log smoothing parameters."""
         smoothing = np.exp(log_smoothing)
@@ -112,7 +122,7 @@ class Criterion:
         penalties = every * np.exp(log_smoothing)[:, None]
         pulls = penalties * fit.coefficients[:, :, None]
         moves = fit.solve(pulls)
-        traces = _Traces(fit, penalties[:, : fit.q], self.local)
+        traces = _Traces(fit, penalties[:, : fit.q], self)
         score = self._gcv if self.name == "GCV" else self._reml
         return score(fit, penalties, pulls, moves, traces), fit.coefficients[:, : fit.q]
 

@@ -1,7 +1,7 @@
 """The model matrix, with one factor's random effects held compactly."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -72,39 +72,44 @@ class Design:
         owners = [term for term in self.terms for _ in range(term.penalty.shape[1])]
         return [at for at, term in enumerate(owners) if isinstance(term, RandomTerm)]
 
-    def rows(self, table: pd.DataFrame, *, random: bool = True, using: str | None = None) -> Rows:
-        """The model matrix, with zeros for random effects or terms not `using` a variable."""
-
-        def wanted(term: ModelTerm) -> bool:
-            allowed = random or not isinstance(term, RandomTerm)
-            return allowed and (using is None or using in term.names)
-
-        def columns(terms: Sequence[ModelTerm]) -> Floats:
-            ends = np.cumsum([0, *(len(term.penalty) for term in terms)])
-            matrix = np.zeros((len(table), ends[-1]))
-            for term, start, end in zip(terms, ends, ends[1:], strict=False):
-                if wanted(term):
-                    matrix[:, start:end] = term.matrix(table)
-            return matrix
-
-        block = np.zeros(len(table), dtype=int)
-        if self.factor is not None and any(map(wanted, self.local)):
-            block = self.evaluator.factor(self.factor, table).codes.astype(int)
-        return Rows(columns(self.shared), columns(self.local), block)
+    def rows(self, table: pd.DataFrame, *, random: bool = True) -> Rows:
+        """The model matrix, with or without its random effects."""
+        return self._rows(table, self._terms(random), lambda term: term.matrix(table))
 
     def slopes(self, table: pd.DataFrame, variable: str, *, random: bool) -> Rows:
         """The derivative of each row of the model matrix by `variable`."""
-        step = 1e-3 * (float(table[variable].std()) if table[variable].nunique() > 1 else 1.0)
-        above, below = (
-            self.rows(
-                table.assign(**{variable: table[variable] + shift}), random=random, using=variable
-            )
-            for shift in (step, -step)
+        values = table[variable].to_numpy(dtype=float)
+        step = 1e-3 * max(float(values.std()), 1e-3)
+        above, below = (table.assign(**{variable: values + shift}) for shift in (step, -step))
+        terms = [term for term in self._terms(random) if variable in term.names]
+        return self._rows(
+            table, terms, lambda term: (term.matrix(above) - term.matrix(below)) / (2 * step)
         )
-        for upper, lower in ((above.shared, below.shared), (above.local, below.local)):
-            upper -= lower
-            upper /= 2 * step
-        return above
+
+    def _terms(self, random: bool) -> list[ModelTerm]:
+        return [term for term in self.terms if random or not isinstance(term, RandomTerm)]
+
+    def _rows(
+        self,
+        table: pd.DataFrame,
+        wanted: Sequence[ModelTerm],
+        columns_of: Callable[[ModelTerm], Floats],
+    ) -> Rows:
+        """The `wanted` terms' columns in their places, and zeros for the others."""
+        chosen = set(map(id, wanted))
+
+        def columns(terms: Sequence[ModelTerm]) -> Floats:
+            ends = np.cumsum([0, *(len(term.penalty) for term in terms)])
+            matrix = np.zeros((len(table), ends[-1]), order="F")
+            for term, start, end in zip(terms, ends, ends[1:], strict=False):
+                if id(term) in chosen:
+                    matrix[:, start:end] = columns_of(term)
+            return matrix
+
+        block = np.zeros(len(table), dtype=int)
+        if self.factor is not None and chosen.intersection(map(id, self.local)):
+            block = self.evaluator.factor(self.factor, table).codes.astype(int)
+        return Rows(columns(self.shared), columns(self.local), block)
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,9 @@ from vitalrates.gam.fitted import FittedModel
 from vitalrates.gam.search import Range, minimise, search_range
 from vitalrates.gam.system import Moments, pin_aliased
 
-# In units of deviance, where about 4 would matter statistically.
-_TOLERANCE, _REPLICATE_TOLERANCE = 1e-5, 1e-2
+# Scores grow with the rows, so the tolerance is per row, up to a most. Both are in units of
+# deviance, where about 4 would matter statistically. Replicates need only give a spread.
+_TOLERANCE, _LOOSEST, _REPLICATE_FACTOR = 2e-7, 1e-2, 10
 # Cross-products in one batch of replicates: few enough to stay in the processor's cache.
 _BATCH_CELLS = 50_000
 
@@ -43,11 +44,12 @@ class Fit(NamedTuple):
     refit: Callable[[Floats], Floats] | None
 
 
-def _sum_by(codes: Ints, size: int, values: Floats) -> Floats:
-    from scipy.sparse import csr_array
+def _sum_by(codes: Ints, size: int, weights: Floats, values: Floats) -> Floats:
+    """The sums of the rows of `values`, each times its weight, for each code."""
+    from scipy.sparse import csc_array
 
     rows = len(codes)
-    return csr_array((np.ones(rows), (codes, np.arange(rows))), shape=(size, rows)) @ values
+    return csc_array((weights, codes, np.arange(rows + 1)), shape=(size, rows)) @ values
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,8 @@ class _Totals:
     ) -> "_Totals":
         codes, size, _ = clusters
         root = np.sqrt(weights)[:, None]
-        shared, local = np.column_stack([rows.shared, response]), rows.local * root
+        shared, local = np.empty((len(root), rows.shared.shape[1] + 1)), rows.local * root
+        shared[:, :-1], shared[:, -1] = rows.shared, response
         shared *= root
         if size * shared.shape[1] ** 2 > MOST_CELLS:
             raise FitError(
@@ -81,12 +84,15 @@ class _Totals:
         blocks, width = int(rows.block.max()) + 1, local.shape[1]
         cross, inner = np.zeros((width, blocks, shared.shape[1])), np.zeros((width, width, blocks))
         for i, column in enumerate(local.T):
-            cross[i] = _sum_by(rows.block, blocks, column[:, None] * shared)
-            inner[i] = _sum_by(rows.block, blocks, column[:, None] * local).T
+            cross[i] = _sum_by(rows.block, blocks, column, shared)
+            inner[i] = _sum_by(rows.block, blocks, column, local).T
         block_cluster = np.zeros(blocks, dtype=int)
         block_cluster[rows.block] = codes
         products = np.array([part.T @ part for part in parts])
-        return cls(products, _sum_by(codes, size, slopes), n * 1.0, cross, inner, block_cluster)
+        contrast = np.zeros((size, slopes.shape[1]))
+        for at in np.flatnonzero(slopes.any(axis=0)):
+            contrast[:, at] = np.bincount(codes, slopes[:, at], size)
+        return cls(products, contrast, n * 1.0, cross, inner, block_cluster)
 
     def resample(self, draws: Floats, criterion: Criterion) -> tuple[Moments, Floats]:
         """The moments of each resample and its contrast, which is NaN if not estimable."""
@@ -113,6 +119,7 @@ class _Refit:
     criterion: Criterion
     bounds: Range
     start: Floats
+    tolerance: float
     random_parameters: list[int]
 
     def __call__(self, draws: Floats) -> Floats:
@@ -128,7 +135,7 @@ class _Refit:
             return results
         moments, contrast = self.totals.resample(draws[usable], self.criterion)
         start = np.tile(self.start, (len(contrast), 1))
-        best = minimise(self.criterion, moments, start, self.bounds, _REPLICATE_TOLERANCE)
+        best = minimise(self.criterion, moments, start, self.bounds, self.tolerance)
         slope = np.where(best.converged, (contrast * best.coefficients).sum(axis=1), np.nan)
         fit = self.criterion.solution(moments, best.log_smoothing)
         scale = fit.residual_squares / (moments.n - fit.column_edf.sum(axis=1))
@@ -164,9 +171,9 @@ def fit_model(
             f"The slope of {model.slope} cannot be told apart from the formula's other terms, "
             "which vary in step with it in these rows. Take those terms out."
         )
-    bounds = search_range(criterion, moments)
+    bounds, tolerance = search_range(criterion, moments), min(_TOLERANCE * len(table), _LOOSEST)
     with np.errstate(invalid="ignore", divide="ignore"):
-        best = minimise(criterion, moments, bounds.start[None], bounds, _TOLERANCE)
+        best = minimise(criterion, moments, bounds.start[None], bounds, tolerance)
         solution = criterion.solution(moments, best.log_smoothing)
     spare = len(table) - solution.column_edf.sum()
     if not (np.isfinite(best.score[0]) and spare >= 1):
@@ -199,4 +206,6 @@ def fit_model(
     # The optimum may lie on a plateau, such as a variance of zero, that a replicate could never
     # leave. The first step that came close to it in score is near, yet still on a slope.
     start = next(at[0] for score, at in best.path if score[0] < best.score[0] + 0.25)
-    return fit._replace(refit=_Refit(totals, criterion, bounds, start, design.random_parameters()))
+    tolerance *= _REPLICATE_FACTOR
+    refit = _Refit(totals, criterion, bounds, start, tolerance, design.random_parameters())
+    return fit._replace(refit=refit)

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from math import comb
 
 import numpy as np
 
@@ -56,13 +55,15 @@ class CubicSpline(Spline):
         right = (left + 1) % len(self.constant)
         gap = knots[left + 1] - knots[left]
         share = (at - knots[left]) / gap
-        basis = np.zeros((len(at), len(self.constant)))
+        straight, curved = np.zeros((2, len(self.constant), len(at)))
+        rows = np.arange(len(at))
         for knot, weight in ((left, 1 - share), (right, share)):
             inside = np.clip(weight, 0, 1)
             cube = inside * inside * (3 * weight - 2 * inside)
-            basis += ((cube - weight) * gap * gap / 6)[:, None] * self._second[knot]
-            basis[np.arange(len(at)), knot] += weight
-        return basis
+            straight[knot, rows] = weight
+            curved[knot, rows] = (cube - weight) * gap * gap / 6
+        straight += self._second.T @ curved
+        return straight.T
 
 
 class ThinPlate(Spline):
@@ -101,9 +102,13 @@ class ThinPlate(Spline):
     def __call__(self, x: Floats) -> Floats:
         """The basis at `x`: polynomials first, then the penalised functions."""
         x = x - self._centre
-        pieces = np.array_split(x, 1 + len(x) // (8192 if x.shape[1] == 1 else 512))
-        radial = np.vstack([self._radial_sum(piece)(self._weights) for piece in pieces])
-        return np.column_stack([self._polynomials(x), radial])
+        basis = np.empty((len(x), len(self.constant)), order="F")
+        basis[:, : self.free] = self._polynomials(x)
+        size = 16_384 if x.shape[1] == 1 else 512
+        for start in range(0, len(x), size):
+            part = slice(start, start + size)
+            basis[part, self.free :] = self._radial_sum(x[part])(self._weights)
+        return basis
 
 
 class ByValues(Spline):
@@ -128,15 +133,18 @@ def _cubic_distance_sum(x: Floats, points: Floats) -> Callable[[Floats], Floats]
     and subtracted for those above.
     """
     below = np.searchsorted(points, x)
-    of_points = np.vander(points, 4, increasing=True).T
-    of_x = (np.vander(x, 4) * [comb(3, j) * (-1) ** j for j in range(4)]).T
+    of_points = np.array([np.ones(len(points)), points, points**2, points**2 * points])
+    of_x = 2 * np.array([x * x * x, -3 * x * x, 3 * x, -np.ones(len(x))])
 
     def apply(weights: Floats) -> Floats:
-        columns = weights.reshape(len(points), -1)
-        running = np.zeros((4, len(points) + 1, columns.shape[1]))
-        np.cumsum(of_points[:, :, None] * columns, axis=1, out=running[:, 1:])
-        signed = (2 * running - running[:, -1:]).take(below, axis=1)
-        return np.einsum("jn,jnk->nk", of_x, signed)
+        columns = weights.reshape(len(points), -1).T
+        sums, running = np.empty((len(columns), len(x))), np.empty((4, len(points) + 1))
+        for column, total in zip(columns, sums, strict=True):
+            running[:, 0] = 0
+            np.cumsum(of_points * column, axis=1, out=running[:, 1:])
+            running -= running[:, -1:] / 2
+            np.einsum("jn,jn->n", of_x, running.take(below, axis=1), out=total)
+        return sums.T
 
     return apply
 
@@ -145,13 +153,13 @@ def _leading_eigenpairs(
     multiply: Callable[[Floats], Floats], size: int, k: int
 ) -> tuple[Floats, Floats]:
     """The `k` eigenpairs of largest magnitude of a symmetric matrix, given as a product."""
-    if size <= max(150, 3 * k):
+    if size <= max(60, 3 * k):
         values, vectors = np.linalg.eigh(multiply(np.eye(size)))
     else:
         from scipy.sparse.linalg import LinearOperator, eigsh
 
         start = np.random.default_rng(0).standard_normal(size)
         matrix = LinearOperator((size, size), matvec=multiply, dtype=float)
-        values, vectors = eigsh(matrix, k, which="LM", v0=start, tol=1e-12)
+        values, vectors = eigsh(matrix, k, which="LM", v0=start, tol=1e-10, ncv=2 * k + 2)
     order = np.argsort(-np.abs(values))[:k]
     return values[order], vectors[:, order]

@@ -105,7 +105,8 @@ class _Margin:
             self.penalty = np.concatenate([[0], self.penalty])
 
     def __call__(self, x: Floats) -> Floats:
-        return self._spline(x[:, self._variables]) @ self.rotation
+        """One row per function, so that each lies together in memory."""
+        return self.rotation.T @ self._spline(x[:, self._variables]).T
 
 
 def _penalty_eigenpairs(penalty: Floats, within: Floats) -> tuple[Floats, Floats]:
@@ -180,12 +181,13 @@ class _Surface:
         """The basis, centred on the first rows that it is given, which are those fitted."""
         x = self._inputs(table)
         columns = reduce(
-            lambda left, right: np.einsum("ni,nj->nij", left, right).reshape(len(x), -1),
+            lambda left, right: (left[:, None] * right).reshape(-1, len(x)),
             (margin(x) for margin in self._margins),
-        )[:, self._dropped :]
+        )[self._dropped :].T
         if self._centre is None:
             self._centre = columns.mean(axis=0)
-        return columns - self._centre
+        columns -= self._centre
+        return columns
 
 
 class SmoothTerm(ModelTerm):
@@ -255,6 +257,8 @@ class RandomTerm(ModelTerm):
     def matrix(self, table: pd.DataFrame) -> Floats:
         """The term's columns."""
         column, value = self.entries(table)
+        if self.width == 1:
+            return value[:, None]
         columns = np.zeros((len(table), self.width))
         columns[np.arange(len(table)), column] = value
         return columns

@@ -37,9 +37,8 @@ def calendar_columns(sheet: Sheet) -> tuple[dict[str, Any], dict[str, str]]:
         found["day"] = _day_of_year(sheet, used["day"], found)
         sheet.note(f"{used['day']} was read as the day of the month; `day` is the day of the year.")
         del used["day"]
-    elif set(found) - {"year"} == {"day"} and sheet.given("day") is None:
-        if not (found["day"] > 31).any():
-            sheet.note(f"{used['day']} was read as the day of the year, as no month stands by it.")
+    elif set(found) - {"year"} == {"day"} and not (sheet.given("day") or (found["day"] > 31).any()):
+        sheet.note(f"{used['day']} was read as the day of the year, as no month stands by it.")
     if "date" in found:
         _complete_from_date(sheet, found, used)
     elif "year" in found and "day" in found:

@@ -7,7 +7,6 @@ import numpy as np
 from vitalrates._arrays import Floats
 from vitalrates.errors import counted, listing
 from vitalrates.stages import ADULT, FEMALE, MALE, is_copepod, members, youngest_first
-from vitalrates.survey.options import option
 from vitalrates.survey.sheet import Sheet
 
 

@@ -60,7 +60,9 @@ def read_development(source: Source, *, sheet: str | int | None = None) -> Devel
         about["species"] = str(species[0])
     if fixed is not None:
         return FixedDurations(values, **about)
-    shared: dict[str, Any] = {name: _one_value(table, names[name]) for name in _SHARED if name in names}
+    shared: dict[str, Any] = {
+        name: _one_value(table, names[name]) for name in _SHARED if name in names
+    }
     ends = shared.pop("min_temperature", -np.inf), shared.pop("max_temperature", np.inf)
     if np.isfinite(ends).any():
         about["fitted_range"] = ends

@@ -162,7 +162,9 @@ def _survey(
         if name not in standard
     }
     data = pd.DataFrame(standard | counts.values | others)
-    read_from: dict[str, tuple[str, ...]] = {ours: (theirs,) for ours, theirs in described.replaced.items()}
+    read_from: dict[str, tuple[str, ...]] = {
+        ours: (theirs,) for ours, theirs in described.replaced.items()
+    }
     read_from |= {stage: tuple(counts.labels[stage]) for stage in counts.values}
     provenance = Provenance(sheet.origin, layout, read_from, counts.per, paths)
     return Survey(data, tuple(counts.values), tuple(sheet.notes), _from=provenance)

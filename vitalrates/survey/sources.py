@@ -10,6 +10,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, TypeAlias
 
@@ -55,7 +56,7 @@ def open_source(source: Source, options: Options) -> list[Grid]:
     with _reading(name, "a file"):
         data = source.read(MOST_BYTES + 1)
     if isinstance(data, str):
-        data, options = data.encode(), Options(**(vars(options) | {"encoding": "utf-8"}))
+        data, options = data.encode(), replace(options, encoding="utf-8")
     return _from(
         _open_bytes(name, data, options), [Path(opened)] if isinstance(opened, str) else []
     )
