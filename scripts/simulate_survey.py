@@ -1,5 +1,6 @@
 """Write the bundled simulated survey and its true rates: python scripts/simulate_survey.py."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,13 @@ from vitalrates.rates import development_set, survivorship
 from vitalrates.rates.steady_state import log_days_lived
 from vitalrates.stages import JUVENILES
 
-MORTALITY = dict.fromkeys(JUVENILES[:7], 0.1) | dict(C1=0.09, C2=0.08, C3=0.07, C4=0.05, C5=0.04)
+MORTALITY = dict.fromkeys(JUVENILES[:7], 0.1) | {
+    "C1": 0.09,
+    "C2": 0.08,
+    "C3": 0.07,
+    "C4": 0.05,
+    "C5": 0.04,
+}
 rng = np.random.default_rng(1)
 year = np.repeat(np.arange(2001, 2016), 80)
 n = len(year)
@@ -20,14 +27,14 @@ recruits = 3e4 * np.exp(
     rng.normal(0, 0.4, 15)[year - 2001] + 0.5 * np.sin(lon / 4) + rng.normal(0, 0.4, n)
 )
 table = pd.DataFrame(
-    dict(
-        year=year,
-        day=day,
-        season=np.where(day < 145, "spring", "summer"),
-        lon=lon,
-        lat=lat,
-        temperature=temperature,
-    )
+    {
+        "year": year,
+        "day": day,
+        "season": np.where(day < 145, "spring", "summer"),
+        "lon": lon,
+        "lat": lat,
+        "temperature": temperature,
+    }
 )
 days = {stage: development_set("campbell2001").duration(stage, temperature) for stage in JUVENILES}
 for stage, rate in MORTALITY.items():
@@ -38,7 +45,7 @@ for stage, rate in MORTALITY.items():
     recruits = recruits * survivorship(rate, days[stage])
 folder = Path(__file__).parent.parent / "datasets"
 table.to_csv(folder / "simulated_survey.csv", index=False)
-pairs = list(zip(JUVENILES[7:], JUVENILES[8:]))
+pairs = list(itertools.pairwise(JUVENILES))
 truth = [np.average([MORTALITY[s] for s in p], weights=[days[s][0] for s in p]) for p in pairs]
 pd.DataFrame({"pair": ["-".join(p) for p in pairs], "truth": np.round(truth, 5)}).to_csv(
     folder / "simulated_truth.csv", index=False

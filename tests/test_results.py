@@ -1,0 +1,77 @@
+import dataclasses
+import pickle
+
+import pandas as pd
+import pytest
+from worlds import steady
+
+import vitalrates as vr
+
+TABLE = steady(noise=0.3)
+ESTIMATORS = [vr.VLT("mortality ~ region + poly(lat, 2)"), vr.SRA(vr.SRA.formula + " + region")]
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
+def test_results_pickle_whole(estimator):
+    result = estimator.fit(TABLE, n_boot=10, seed=1)
+    copy = pickle.loads(pickle.dumps(result))
+    assert str(copy) == str(result)
+    for table in ("tidy", "replicates", "predict", "station_rates"):
+        if hasattr(result, table):
+            pd.testing.assert_frame_equal(getattr(copy, table)(), getattr(result, table)())
+
+
+def test_a_result_does_not_change():
+    survey = vr.read_survey(TABLE)
+    result = vr.VLT().fit(survey)
+    before = result.station_rates()
+    survey.data["C1"] *= 2
+    assert result.station_rates().equals(before)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.estimator = None
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
+def test_summaries_name_the_development_and_the_intervals(estimator):
+    text = str(estimator.fit(TABLE))
+    assert "campbell2001 (Calanus finmarchicus)" in text
+    assert "95%, model-based" in text
+
+
+def test_users_text_stays_text(tmp_path):
+    table = TABLE.assign(region=TABLE["region"].map({"north": "<script>", "south": "=1+1"}))
+    result = vr.VLT("mortality ~ 1 | region").fit(table)
+    assert "&lt;script&gt;" in result._repr_html_()
+    assert "<script>" not in result._repr_html_()
+    result.to_csv(tmp_path / "out.csv")
+    assert set(pd.read_csv(tmp_path / "out.csv")["region"]) == {"<script>", "'=1+1"}
+
+
+def test_estimators_and_results_can_be_compared():
+    estimators = {"ratios": vr.VLT(), "regression": vr.SRA()}
+    table = vr.compare(estimators, TABLE).table()
+    assert list(table) == ["pair", "ratios", "regression"]
+    fitted = vr.compare({name: each.fit(TABLE) for name, each in estimators.items()})
+    pd.testing.assert_frame_equal(fitted.table(), table)
+
+
+@pytest.mark.parametrize(
+    ("terms", "labels"),
+    [
+        ("lat * region", ["Intercept", "region[T.south]", "lat", "lat:region[T.south]"]),
+        ("0 + region", ["region[north]", "region[south]"]),
+        ("(lat + lon)^2 - lon", ["Intercept", "lat", "lat:lon"]),
+        ("I(lat^2) + log(C)", ["Intercept", "I(lat^2)", "log(C)"]),
+        ("`net depth` - 1", ["net depth"]),
+    ],
+)
+def test_formulas_expand_as_in_r(terms, labels):
+    table = TABLE.assign(C=TABLE["lon"].astype("Float64"), **{"net depth": TABLE["day"]})
+    tidy = vr.VLT(f"mortality ~ {terms}", pairs="C1-C2").fit(table).tidy()
+    assert [term.replace(" ^ ", "^") for term in tidy["term"]] == labels
+
+
+def test_rows_without_a_covariate_are_counted():
+    table = TABLE.assign(lat=TABLE["lat"].mask(TABLE.index < 7))
+    aside = vr.VLT("mortality ~ lat", pairs="C1-C2").fit(table).set_aside()
+    assert aside[["reason", "rows"]].to_numpy().tolist() == [["no lat", 7]]
