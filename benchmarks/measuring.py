@@ -22,6 +22,12 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return min(times)
 
 
+def in_turns(*works: Callable[[], object], repeats: int = 7) -> list[float]:
+    """The shortest time of each, run turn about, so that a busy spell slows them alike."""
+    rounds = [[seconds(work, 1) for work in works] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def peak_megabytes(work: Callable[[], object]) -> float:
     """The most memory that `work` holds at once, NumPy's arrays included."""
     tracemalloc.start()

@@ -1,8 +1,9 @@
 """Speed of the reader beside pandas.read_csv: python benchmarks/reading.py."""
 
-from measuring import SHARED, costs, peak_megabytes, seconds, start_table  # isort: skip
+from measuring import SHARED, costs, in_turns, peak_megabytes, start_table  # isort: skip
 
 import tempfile
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -28,15 +29,24 @@ def simulated(rows: int) -> pd.DataFrame:
 
 
 def beside_pandas(measure: str, path: Path, **options: str) -> None:
-    """Both read the same file."""
-    ours, theirs = partial(vr.read_survey, path, **options), partial(pd.read_csv, path)
-    costs(f"Reading {measure}, beside read_csv", seconds(ours), seconds(theirs), 3)
+    """Both read the same file on one thread. Newer pandas splits large files among all cores."""
+    large, threaded = path.stat().st_size > 1e7, hasattr(pd.options.mode, "max_threads")
+
+    def one_thread() -> None:
+        with pd.option_context("mode.max_threads", 1) if threaded else nullcontext():
+            pd.read_csv(path)
+
+    reads = partial(vr.read_survey, path, **options), one_thread, partial(pd.read_csv, path)
+    ours, theirs, on_all = in_turns(*reads, repeats=9 if large else 40)
+    costs(f"Reading {measure}, beside read_csv", ours, theirs, 3)
+    if threaded and large:
+        costs("The same, with read_csv on every core", ours, on_all, 3)
 
 
 def growth(measure: str, large: Path, small: Path) -> None:
     """Linear growth is tenfold; the target leaves room for arrays that outgrow the cache."""
     reads = [partial(vr.read_survey, path) for path in (large, small)]
-    costs(f"{measure}, a million rows beside 100,000: time", *map(seconds, reads), 13)
+    costs(f"{measure}, a million rows beside 100,000: time", *in_turns(*reads), 13)
     costs(
         f"{measure}, a million rows beside 100,000: memory", *map(peak_megabytes, reads), 13, "MB"
     )

@@ -237,3 +237,10 @@ def test_inspect_shows_what_was_understood_and_assumed(run, tmp_path):
     for said in ("14 samples", "CIII", "header of survey.dat is row 2", "day first"):
         assert said in out
     assert_same(vr.read_survey(tmp_path / "clean.csv"), TABLE)
+
+
+def test_text_far_down_a_long_column_leaves_the_labels_above_it_as_written():
+    rows = ["Station,CI,CII", *["007,1.5,2"] * 300_000, "A7,n.d.,4"]
+    data = vr.read_survey(io.StringIO("\n".join(rows))).data
+    assert set(data["Station"]) == {"007", "A7"}
+    assert data["C1"].sum() == 450_000

@@ -156,5 +156,6 @@ def test_the_command_line_joins_and_integrates(run, tmp_path):
 def test_the_callers_table_is_left_alone():
     table = wide().assign(C1=-999.0)
     before = table.copy()
-    vr.read_survey(table).data["C2"] *= 2
+    survey = vr.read_survey(table)
+    survey.data.loc[:, "C2"] *= 2
     pd.testing.assert_frame_equal(table, before)

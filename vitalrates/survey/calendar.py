@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from vitalrates._arrays import Floats
 from vitalrates.errors import counted
@@ -124,13 +125,16 @@ def _day_of_year(sheet: Sheet, name: str, found: dict[str, Any]) -> Floats:
 
 
 def _parts(dates: Times) -> dict[str, Floats]:
+    codes, distinct = pd.factorize(dates.view(np.int64))
+    dates = distinct.view(dates.dtype)
     unknown = np.where(np.isnat(dates), np.nan, 0)
     years = dates.astype("datetime64[Y]")
-    return {
+    parts = {
         "year": years.astype(float) + 1970 + unknown,
         "month": dates.astype("datetime64[M]").astype(np.int64) % 12 + 1 + unknown,
         "day": (dates.astype("datetime64[D]") - years).astype(float) + 1 + unknown,
     }
+    return {role: values[codes] for role, values in parts.items()}
 
 
 def _complete_from_date(sheet: Sheet, found: dict[str, Any], used: dict[str, str]) -> None:

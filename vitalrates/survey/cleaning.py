@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,8 +55,8 @@ def _trim(sheet: Sheet, name: str) -> list[str]:
     except TypeError:  # Lists or other objects, which are kept as they are.
         sheet.columns[name] = column.astype(str)
         return []
-    kept = [text_of(cell) if isinstance(cell, str) else cell for cell in cells]
-    texts = [cell for cell in kept if isinstance(cell, str)]
+    kept = _trimmed(cells)
+    texts = _texts(kept)
     sheet.marks |= decimal_marks(texts[:50])
     if len(kept) <= _MOST_LABELS:
         usual: dict[str, str] = {}
@@ -67,11 +68,24 @@ def _trim(sheet: Sheet, name: str) -> list[str]:
                     sheet.note(f"{name}: labels that differ only in case or spaces were merged.")
     blank = sheet.options.blanks == "zero" or sheet.origin.word == "column"
     empty = {""} if blank else {"", *NOT_AVAILABLE}
-    kept = [None if isinstance(cell, str) and cell in empty else cell for cell in kept]
+    if not empty.isdisjoint(texts):
+        kept = [None if isinstance(cell, str) and cell in empty else cell for cell in kept]
     if kept != cells:
         values = np.array([*kept, None], dtype=object)[codes]
         sheet.columns[name] = pd.Series(values).infer_objects()
-    return [cell for cell in kept if isinstance(cell, str)]
+        return _texts(kept)
+    return texts
+
+
+def _texts(cells: list[Any]) -> list[str]:
+    return cells if set(map(type, cells)) == {str} else [c for c in cells if isinstance(c, str)]
+
+
+def _trimmed(cells: list[Any]) -> list[Any]:
+    # Thousands of distinct dates or codes are the common case, and ASCII hides no blank marks.
+    if _texts(cells) is cells and "".join(cells).isascii():
+        return list(map(str.strip, cells))
+    return [text_of(cell) if isinstance(cell, str) else cell for cell in cells]
 
 
 def _not_samples(sheet: Sheet, labels: dict[str, list[str]]) -> dict[str, Mask]:

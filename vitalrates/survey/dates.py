@@ -105,7 +105,9 @@ def read_dates(sheet: Sheet, column: str) -> Times:
         return series.dt.tz_localize(None).to_numpy(dtype="datetime64[s]")
     codes, distinct = pd.factorize(series)
     if distinct.inferred_type == "string" and distinct.str.fullmatch(_ISO).all():
-        iso = pd.to_datetime(distinct.str.rstrip("Z"), format="ISO8601", errors="coerce")
+        iso = pd.to_datetime(
+            distinct.str.rstrip("Z"), format="ISO8601", errors="coerce", cache=False
+        )
         if not iso.hasnans:
             return np.append(iso.to_numpy(dtype="datetime64[s]"), np.datetime64("NaT"))[codes]
 

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from vitalrates.errors import SurveyError, counted, listing
@@ -24,6 +25,13 @@ _DELIMITERS = ",;\t|"
 _ROWS_OF_EVIDENCE = 12
 
 
+def _occurrences(data: bytes, character: str, start: int = 0) -> int:
+    """As `bytes.count`, several times faster, in pieces that stay in the processor's cache."""
+    codes, piece = np.frombuffer(data, np.uint8), 1 << 18
+    starts = range(start, len(codes), piece)
+    return sum(int(np.count_nonzero(codes[at : at + piece] == ord(character))) for at in starts)
+
+
 class TextGrid(Grid):
     """A CSV file or any of its kin."""
 
@@ -35,7 +43,7 @@ class TextGrid(Grid):
         if b"\r\r\n" in data[:100_000] or b"\n" not in data[:100_000]:
             data = re.sub(b"\r+\n|\r", b"\n", data)
         self._data = data
-        self._lines = data.count(b"\n") + (not data.endswith(b"\n"))
+        self._lines = _occurrences(data, "\n") + (not data.endswith(b"\n"))
         check_shape(name, self._lines, 1)
         top = list(islice(io.BytesIO(data), HEAD_ROWS))
         present = [d for d in _DELIMITERS if any(d.encode() in line for line in top)]
@@ -88,7 +96,7 @@ class TextGrid(Grid):
         check_shape(self.name, self._lines, width)
         first = self._data.count(b"\n", 0, offset) + 1
         lines = self._lines - first + 1
-        regular = self._data.count(self._delimiter.encode(), offset) == lines * (width - 1)
+        regular = _occurrences(self._data, self._delimiter, offset) == lines * (width - 1)
         regular &= all(len(row) == width for row in rows)
         try:
             frame = self._parse(offset, width, rows, [at + row_names for at in text], regular)
@@ -117,12 +125,12 @@ class TextGrid(Grid):
         marks = {self._options.decimal} - {None} or self.marks
         if not marks and self._delimiter == ",":
             marks = {"."}
-        stream = io.BytesIO(self._data)
-        stream.seek(offset)
         names = range(width if regular else self._widest(offset, width))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            frame = pd.read_csv(
+
+        def parsed(in_pieces: bool) -> pd.DataFrame:
+            stream = io.BytesIO(self._data)
+            stream.seek(offset)
+            return pd.read_csv(
                 stream,
                 sep=r"\s+" if self._delimiter == " " else self._delimiter,
                 header=None,
@@ -134,8 +142,16 @@ class TextGrid(Grid):
                 na_values=[""] if len(text) == width else ["", *NOT_AVAILABLE],
                 skip_blank_lines=False,
                 skipinitialspace=True,
-                low_memory=False,
+                low_memory=in_pieces,
             )
+
+        # Pieces are faster, but will not do if a column is numbers in one and text in another.
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", pd.errors.DtypeWarning)
+            try:
+                frame = parsed(in_pieces=regular)
+            except pd.errors.DtypeWarning:
+                frame = parsed(in_pieces=False)
         if not self.marks and any(
             column.dtype.kind == "f" and (column % 1 > 0).any() for _, column in frame.items()
         ):

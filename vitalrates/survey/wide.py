@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from vitalrates._arrays import Floats
+from vitalrates._arrays import Floats, Ints
 from vitalrates.errors import SurveyError, counted, listing
 from vitalrates.survey.counts import (
     Counts,
@@ -161,12 +161,24 @@ def _note_repeats(sheet: Sheet, described: Described, counts: Counts) -> None:
     if not all(name in columns for name in key):
         return
     key += [name for name in ("depth_min", "depth_max") if name in columns]
-    table = pd.DataFrame({name: columns[name] for name in key}, copy=False)
-    repeated = table.duplicated().to_numpy() & ~np.isnat(columns["date"])
-    if repeated.any():
-        found = np.nansum(list(counts.values.values()), axis=0)
-        same = repeated & (found > 0) & table.assign(_found=found).duplicated().to_numpy()
+    visits, size = np.zeros(len(sheet), dtype=np.int64), 1
+    for name in key:
+        codes, distinct = pd.factorize(columns[name])
+        if size * (len(distinct) + 1) >= 2**63:
+            visits, size = pd.factorize(visits)[0], len(sheet)
+        visits, size = visits * (len(distinct) + 1) + codes + 1, size * (len(distinct) + 1)
+    dated = ~np.isnat(columns["date"])
+    if repeats := _equal_to_earlier(visits[dated]):
+        found = sum(np.fmax(values, 0) for values in counts.values.values())
+        # Any mixing of the two will do that makes a chance agreement unthinkable.
+        mixed = pd.util.hash_array(visits) ^ np.asarray(found).view(np.uint64)
         sheet.note(
-            f"{counted(int(repeated.sum()), 'row')} with the place and date of an earlier one "
-            f"({int(same.sum()):,} with the same total too) kept as separate samples."
+            f"{counted(repeats, 'row')} with the place and date of an earlier one "
+            f"({_equal_to_earlier(mixed[dated & (found > 0)]):,} with the same total too) kept as "
+            "separate samples."
         )
+
+
+def _equal_to_earlier(keys: Ints) -> int:
+    ordered = np.sort(keys)
+    return int(np.count_nonzero(ordered[1:] == ordered[:-1]))
