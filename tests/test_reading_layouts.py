@@ -159,3 +159,28 @@ def test_the_callers_table_is_left_alone():
     survey = vr.read_survey(table)
     survey.data.loc[:, "C2"] *= 2
     pd.testing.assert_frame_equal(table, before)
+
+
+@pytest.mark.parametrize("blank", [["lon"], ["lon", "lat", "date"], ["station"]])
+def test_a_gap_in_one_row_does_not_split_its_sample(blank):
+    rows = long(wide())
+    rows.loc[[1, 9], blank] = None
+    survey = vr.read_survey(rows, taxon="Calanus finmarchicus")
+    assert_same(survey, wide())
+    assert any("2 rows without" in note for note in survey.notes)
+
+
+def test_a_whole_sample_with_a_gap_stays_a_sample():
+    text = "station,depth_min,stage,n\nA,0,C1,1\nA,0,C2,2\nA,,C1,3\nA,,C2,4\n"
+    assert read(text).data["C2"].tolist() == [2, 4]
+
+
+def test_a_row_that_two_samples_could_own_is_refused():
+    text = "station,depth_min,stage,n\nA,0,C1,1\nA,50,C1,2\nA,,C2,3\n"
+    with pytest.raises(vr.VitalRatesError, match=r"row 4, column 'depth_min'.*which of several"):
+        read(text)
+
+
+def test_rules_around_the_rows_are_no_samples():
+    survey = read("station,CⅠ,ＣＩＩ\n---,---,---\nA,1,2\nB,3,4\n=====\n".replace("\n", ",\n"))
+    assert survey.data[["C1", "C2"]].to_numpy().tolist() == [[1, 2], [3, 4]]

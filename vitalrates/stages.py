@@ -1,6 +1,7 @@
 """Names of life stages, their usual spellings, pooled stages and stage pairs."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -100,6 +101,8 @@ _RUN_TOGETHER = re.compile(
 def _words(label: str) -> list[str]:
     """A label's words, with those run together split: ``CVIf`` is c, vi, f."""
     words = []
+    # East Asian keyboards have wide letters, and single characters for Roman numerals.
+    label = re.sub("[Ⅰ-ⅿ！-～]", lambda found: unicodedata.normalize("NFKC", found[0]), label)
     for word in re.findall(r"[^\W\d_]+|\d+|[♀♂]", label.casefold()):
         parts = _RUN_TOGETHER.fullmatch(word)
         words += [part for part in parts.groups() if part] if parts else [word]

@@ -1,5 +1,6 @@
 """Trim a sheet's text, and take out the rows and columns that hold no data."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -17,6 +18,8 @@ from vitalrates.survey.vocabulary import folded, role_of
 _TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "median", "sd", "subtotal"}
 # Past this many distinct values a column holds identifiers, not labels that people retype.
 _MOST_LABELS = 2000
+# Several words, or a rule such as "-----".
+_PROSE = re.compile(r"[ :]|^[\W_]+$")
 
 
 def cleaned(sheet: Sheet, unnamed: Sequence[str]) -> Sheet:
@@ -108,7 +111,7 @@ def _not_samples(sheet: Sheet, labels: dict[str, list[str]]) -> dict[str, Mask]:
         totals = rows(names[0], [text for text in first if folded(text).rstrip(":") in _TOTALS])
         found["totals"] = totals if 2 * totals.sum() <= len(sheet) else totals & False
     comments = rows(names[0], [text for text in first if text.startswith("#")])
-    prose = rows(names[0], [text for text in first if " " in text or ":" in text])
+    prose = rows(names[0], [text for text in first if _PROSE.search(text)])
     if (comments | prose).any() and len(names) > 2:
         numbered = comments & (2 * comments.sum() > len(sheet))
         for name in names[1:]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from vitalrates._arrays import Floats, Ints, Mask
 from vitalrates.errors import SettingError, SurveyError, counted, finite_number, listing
-from vitalrates.survey.long import combined
+from vitalrates.survey.codes import combined
 from vitalrates.survey.options import as_list, option
 from vitalrates.survey.sheet import Origin
 from vitalrates.survey.vocabulary import role_of

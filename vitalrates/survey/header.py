@@ -54,6 +54,8 @@ def _is_units(row: Sequence[Any]) -> bool:
     cells = _names(row)
     if any(_is_value(cell) or stage_in(cell) == (cell, "", True) for cell in cells):
         return False
+    if len(cells) > 1 and not re.search(r"[^\W_]", "".join(cells)):
+        return True  # Dashes for "no unit", or a rule under the header.
     return any(
         _UNIT.search(cell) or (len(cell) > 1 and {"x"} < {"x", *words(cell)} <= UNIT_WORDS | {"x"})
         for cell in cells

@@ -10,9 +10,9 @@ import pandas as pd
 from vitalrates._arrays import Ints
 from vitalrates.errors import SettingError, SurveyError, counted, finite_number, listing
 from vitalrates.survey.choice import choose_grid
+from vitalrates.survey.codes import combined
 from vitalrates.survey.grid import text_of
 from vitalrates.survey.header import sheet_of
-from vitalrates.survey.long import combined
 from vitalrates.survey.options import Options
 from vitalrates.survey.sheet import Sheet
 from vitalrates.survey.sources import Source, open_source

@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from vitalrates._arrays import Floats, Ints, Mask
 from vitalrates.errors import SurveyError, counted, listing, nearest
 from vitalrates.stages import ADULT, FEMALE, MALE, is_copepod, parse_stage
+from vitalrates.survey.codes import combined
 from vitalrates.survey.counts import (
     Counts,
     abundances,
@@ -55,14 +55,6 @@ def stage_label_column(sheet: Sheet) -> str | None:
             if len(stages) > max(1, len(cells) / 3):
                 return name
     return None
-
-
-def combined(*codes: Ints) -> Ints:
-    """One code for each distinct combination, numbered from 0 in order of appearance."""
-    total = np.zeros(len(codes[0]), dtype=np.int64)
-    for part in codes:
-        total = pd.factorize(total * (int(part.max(initial=0)) + 2) + part + 1)[0]
-    return total
 
 
 def read_records(sheet: Sheet, stage: str) -> Records:

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from vitalrates._arrays import Ints
-from vitalrates.errors import SurveyError, listing
+from vitalrates.errors import SurveyError, counted, listing
+from vitalrates.survey.codes import combined
 from vitalrates.survey.counts import Counts
-from vitalrates.survey.long import Records, combined, read_records, tally
+from vitalrates.survey.long import Records, read_records, tally
 from vitalrates.survey.options import SAMPLE_ROLES
 from vitalrates.survey.sheet import Sheet
 from vitalrates.survey.standard import Described, describe
@@ -19,7 +20,9 @@ def read_long(sheet: Sheet, stage: str) -> tuple[Sheet, Described, Counts]:
     """The first row of each sample, the samples' descriptions and their counts."""
     records = read_records(sheet, stage)
     described = describe(sheet, records.columns)
-    codes = {name: pd.factorize(column)[0] for name, column in described.columns.items()}
+    codes = {
+        name: pd.factorize(column, size_hint=1024)[0] for name, column in described.columns.items()
+    }
     if sheet.options.sample:
         ours = {theirs: name for name, theirs in described.replaced.items()}
         key = [n if n in codes else sheet.find(n, "sample=") for n in sheet.options.sample]
@@ -47,6 +50,9 @@ def read_long(sheet: Sheet, stage: str) -> tuple[Sheet, Described, Counts]:
             "every row.",
         )
 
+    if not sheet.options.sample:
+        sample = _mended(sheet, described, records, {name: codes[name] for name in key}, sample)
+
     samples, varying = int(sample.max()) + 1, []
     columns = {}
     for name, column in described.columns.items():
@@ -69,6 +75,53 @@ def read_long(sheet: Sheet, stage: str) -> tuple[Sheet, Described, Counts]:
     counts = tally(sheet, records, sample, samples)
     first = np.unique(sample, return_index=True)[1]
     return sheet.take(first), Described(columns, described.replaced), counts
+
+
+def _mended(
+    sheet: Sheet, described: Described, records: Records, key: dict[str, Ints], sample: Ints
+) -> Ints:
+    """Return rows with a gap in their key to their sample, which would otherwise split in two.
+
+    Such rows agree with it in all that they state, and repeat none of its stages.
+    """
+    gaps = {name: codes < 0 for name, codes in key.items() if codes.min() < 0}
+    if not gaps or records.animals:
+        return sample
+    pattern, joined = combined(*gaps.values()), sample.copy()
+    for at in np.unique(pattern, return_index=True)[1]:
+        blank = [name for name, rows in gaps.items() if rows[at]]
+        stated = [name for name in key if name not in blank]
+        if not blank or not stated:
+            continue
+        rows = pd.DataFrame(
+            {"rest": _codes(sheet, key, stated), "sample": sample, "cell": records.cell}
+        )
+        part = rows[pattern == pattern[at]]
+        whole = rows[~np.any([gaps[name] for name in blank], axis=0)]
+        rivals = whole.drop_duplicates("sample")
+        rivals = rivals[rivals["rest"].isin(part["rest"])]
+        clashing = whole.merge(part[["rest", "cell"]].drop_duplicates())["sample"]
+        hosts = rivals[~rivals["sample"].isin(clashing)]
+        shared = hosts["rest"][hosts["rest"].isin(rivals["rest"][rivals["rest"].duplicated()])]
+        column = next(
+            (c for n in blank if (c := described.replaced.get(n, n)) in sheet.columns), ""
+        )
+        if len(shared) and column:
+            raise sheet.error(
+                int(part.index[part["rest"].isin(shared)][0]),
+                column,
+                "leaves it open which of several samples this row belongs to. Fill it in; or, if "
+                "the row is a sample of its own, name the columns of a sample with sample= "
+                "(--sample).",
+            )
+        host = part["rest"].map(hosts.drop_duplicates("rest").set_index("rest")["sample"]).dropna()
+        if len(host):
+            joined[host.index] = host
+            sheet.note(
+                f"{counted(len(host), 'row')} without {column or blank[0]} joined the sample that "
+                "agrees in all else."
+            )
+    return combined(joined)
 
 
 def _is_text(column: object) -> bool:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from vitalrates._arrays import Floats, Ints
 from vitalrates.errors import SurveyError, counted, listing
+from vitalrates.survey.codes import packed
 from vitalrates.survey.counts import (
     Counts,
     abundances,
@@ -161,12 +162,7 @@ def _note_repeats(sheet: Sheet, described: Described, counts: Counts) -> None:
     if not all(name in columns for name in key):
         return
     key += [name for name in ("depth_min", "depth_max") if name in columns]
-    visits, size = np.zeros(len(sheet), dtype=np.int64), 1
-    for name in key:
-        codes, distinct = pd.factorize(columns[name])
-        if size * (len(distinct) + 1) >= 2**63:
-            visits, size = pd.factorize(visits)[0], len(sheet)
-        visits, size = visits * (len(distinct) + 1) + codes + 1, size * (len(distinct) + 1)
+    visits = packed(*(pd.factorize(columns[name], size_hint=1024)[0] for name in key))
     dated = ~np.isnat(columns["date"])
     if repeats := _equal_to_earlier(visits[dated]):
         found = sum(np.fmax(values, 0) for values in counts.values.values())

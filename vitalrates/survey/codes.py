@@ -1,0 +1,22 @@
+"""Integer codes for combinations of values, with -1 for a missing one."""
+
+import numpy as np
+import pandas as pd
+
+from vitalrates._arrays import Ints
+
+
+def packed(*codes: Ints) -> Ints:
+    """One number for each distinct combination."""
+    total, size = np.zeros(len(codes[0]), dtype=np.int64), 1
+    for part in codes:
+        values = int(part.max(initial=0)) + 2
+        if size * values >= 2**63:
+            total, size = pd.factorize(total)[0], len(total)
+        total, size = total * values + part + 1, size * values
+    return total
+
+
+def combined(*codes: Ints) -> Ints:
+    """One code for each distinct combination, numbered from 0 in order of appearance."""
+    return pd.factorize(packed(*codes), size_hint=1024)[0]
