@@ -63,8 +63,6 @@ def test_formulas_equal_mgcv_on_the_bundled_survey(example, case):
         knots={"day": (0, 365)} if case.case == "cycle_ends" else None,
     ).fit(example)
     assert_equals_mgcv(result, pd.DataFrame([case]), 5e-5)
-    if (case.case, case.smoothing) == ("crossed", "GCV"):
-        return  # Overlapping random effects give GCV two minima, which share them out differently.
     for random, value, error in (
         (True, case.first_row, case.first_row_error),
         (False, case.average_year, case.average_year_error),

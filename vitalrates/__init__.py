@@ -1,6 +1,6 @@
 """Mortality and development rates of plankton, from surveys that count animals by life stage."""
 
-from vitalrates import datasets, rates
+from vitalrates import datasets, rates, simulate
 from vitalrates._version import __version__
 from vitalrates.errors import VitalRatesError, VitalRatesWarning
 from vitalrates.estimators.compare import compare
@@ -10,6 +10,7 @@ from vitalrates.rates import Belehradek, FixedDurations, fit_belehradek
 from vitalrates.survey.development_file import read_development
 from vitalrates.survey.read import read_survey
 from vitalrates.survey.table import Survey
+from vitalrates.validation.study import validate
 
 __all__ = [
     "SRA",
@@ -26,4 +27,6 @@ __all__ = [
     "rates",
     "read_development",
     "read_survey",
+    "simulate",
+    "validate",
 ]

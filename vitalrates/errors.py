@@ -89,6 +89,22 @@ def finite_number(setting: str, value: object) -> float:
     return float(value)
 
 
+def number_within(setting: str, value: object, least: float, most: float = math.inf) -> float:
+    """`value` as a float, if it lies from `least` to `most`."""
+    number = finite_number(setting, value)
+    if not least <= number <= most:
+        span = f"{least:g} or more" if most == math.inf else f"from {least:g} to {most:g}"
+        raise SettingError(f"{setting}={value!r} must be {span}.")
+    return number
+
+
+def true_or_false(setting: str, value: object) -> bool:
+    """`value`, if it is True or False. Text such as "FALSE" would count as true."""
+    if value not in (True, False):
+        raise SettingError(f"{setting}={value!r} must be True or False.")
+    return bool(value)
+
+
 def whole_number(setting: str, value: object, least: int) -> int:
     """`value` as an int, if it is a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:

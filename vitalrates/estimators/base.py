@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from vitalrates._running import one_thread
 from vitalrates.errors import (
     DevelopmentError,
     FitError,
@@ -18,7 +19,7 @@ from vitalrates.errors import (
     warn,
 )
 from vitalrates.estimators.cells import Cell, Estimate, Target
-from vitalrates.estimators.resampling import Clustering, Resampling, bootstrap, one_thread
+from vitalrates.estimators.resampling import Clustering, Resampling, bootstrap
 from vitalrates.estimators.samples import Group, Ledger, Samples
 from vitalrates.formula.terms import Formula, parse_formula
 from vitalrates.gam.fitting import Clusters
@@ -28,6 +29,8 @@ from vitalrates.survey.options import as_list
 from vitalrates.survey.read import as_survey
 from vitalrates.survey.sources import Source
 from vitalrates.survey.table import Survey
+from vitalrates.validation.result import Validation
+from vitalrates.validation.study import validate
 
 if TYPE_CHECKING:
     from vitalrates.estimators.results import MortalityResult
@@ -179,6 +182,15 @@ class MortalityEstimator(ABC, Generic[Result]):
                 f"{failures:,} bootstrap replicates failed and were left out. See `note` in tidy()."
             )
         return self._result(samples, resampling, tuple(cells))
+
+    def validate(
+        self, scenario: Any = "example", replicates: int = 100, **options: Any
+    ) -> Validation:
+        """Measure this estimator's errors on simulated surveys.
+
+        Takes the arguments of `vitalrates.validate`, such as `seed`, `n_jobs` and `n_boot`.
+        """
+        return validate(self, scenario, replicates, **options)
 
     def _targets(self, samples: Samples) -> Sequence[Target]:
         """The pairs that were asked for, or else all that the survey and the durations allow."""

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from vitalrates._arrays import Floats
 from vitalrates.errors import DevelopmentError, FitError, listing
-from vitalrates.rates import Development, egg_production, survivorship
-from vitalrates.rates.steady_state import solve_abundance
+from vitalrates.rates import Development, egg_production
+from vitalrates.rates.steady_state import steady_rates
 from vitalrates.stages import ADULT, FEMALE, JUVENILES, follows, is_adult, is_copepod, members
 
 
@@ -55,9 +56,5 @@ class BasicRate:
         # The stages before the first one counted share its rate.
         lead = self.development._age_at_entry(self.stages[0], temperature, food)
         durations = self.development._durations(self.stages[:-1], temperature, food)
-        for stage, abundance, days in zip(self.stages, juveniles, durations, strict=False):
-            mortality = solve_abundance(abundance / recruits, days, lead)
-            if stage == self.target:
-                return mortality
-            recruits, lead = recruits * survivorship(mortality, lead + days), 0 * lead
-        return self.female_share * recruits / females
+        rates = steady_rates(recruits, lead, juveniles, durations, females / self.female_share)
+        return next(islice(rates, list(self.stages).index(self.target), None))

@@ -7,14 +7,15 @@ from typing import Any
 
 import pandas as pd
 
+from vitalrates._running import chosen_seed
 from vitalrates.errors import SettingError, VitalRatesWarning, listing, warn
 from vitalrates.estimators.base import MortalityEstimator
-from vitalrates.estimators.resampling import chosen_seed
 from vitalrates.estimators.results import MortalityResult
 from vitalrates.estimators.vlt import AVERAGES, VLT
 from vitalrates.estimators.vlt_result import VLTResult
 from vitalrates.report.summary import Printable, Summary
 from vitalrates.survey.read import as_survey
+from vitalrates.validation.study import unused_label
 
 _NOTABLE_SPREAD = 0.10
 
@@ -151,9 +152,7 @@ def compare(*items: Any, **options: Any) -> Comparison:
         warnings.simplefilter("always", VitalRatesWarning)
         for label, item in entries:
             result = item if isinstance(item, MortalityResult) else item.fit(survey, **fitting)
-            name = label or result.estimator._method
-            copies = sum(taken.split(" (")[0] == name for taken in results)
-            results[f"{name} ({copies + 1})" if copies else name] = result
+            results[unused_label(label or result.estimator._method, results)] = result
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         warn(message)
     if len({(*result._groups, result._target_word) for result in results.values()}) > 1:

@@ -1,15 +1,13 @@
 """The cluster bootstrap: which clusters each replicate draws, and running the replicates."""
 
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vitalrates._arrays import Floats, Ints
+from vitalrates._running import checked_jobs, chosen_seed, one_thread, run_all
 from vitalrates.errors import FitError, SettingError, counted, whole_number
 from vitalrates.estimators.samples import Group, Samples
 from vitalrates.gam.fitting import Clusters
@@ -48,20 +46,6 @@ class Resampling:
         seed = chosen_seed(seed) if n_boot or seed is not None else None
         cluster = cluster or ("year" if n_boot else None)
         return cls(int(n_boot), seed, checked_jobs(n_jobs), cluster, level)
-
-
-def chosen_seed(seed: int | None) -> int:
-    """`seed`, or a fresh one."""
-    if seed is None:
-        return int(np.random.default_rng().integers(1_000_000_000))
-    return whole_number("seed", seed, 0)
-
-
-def checked_jobs(n_jobs: int) -> int:
-    """`n_jobs`, if it is a number of processes or -1 for all cores."""
-    if whole_number("n_jobs", n_jobs, -1) == 0:
-        raise SettingError("n_jobs=0 must be 1 or more, or -1 for all cores.")
-    return int(n_jobs)
 
 
 class Clustering:
@@ -105,58 +89,12 @@ def sum_by_cluster(clusters: Clusters, columns: Floats) -> Floats:
     return np.column_stack([np.bincount(clusters.codes, c, clusters.size) for c in columns])
 
 
-@cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401  Its BLAS must be loaded to be found.
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-def one_thread() -> Any:
-    """Hold BLAS to one thread: faster for small matrices, and the same sums on any machine size."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
 def _run_chunk(refit: Refit, clusters: int, seed: int, chunk: int, size: int) -> Floats:
     drawn = np.random.default_rng([seed, chunk]).integers(clusters, size=(size, clusters))
     drawn += clusters * np.arange(size)[:, None]
     draws = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape)
     with one_thread():
         return refit(draws.astype(float))
-
-
-def run_all(
-    tasks: Sequence[tuple[Any, ...]],
-    sizes: Sequence[int],
-    n_jobs: int,
-    progress: bool | None,
-    what: str,
-) -> list[Any]:
-    """Call each task's first item with its others, and show `sizes` replicates done for each."""
-    from tqdm import tqdm
-
-    if n_jobs == 1:
-        results = (task[0](*task[1:]) for task in tasks)
-    else:
-        from joblib import Parallel, delayed
-
-        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
-        results = parallel(delayed(task[0])(*task[1:]) for task in tasks)
-    watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-    done = []
-    with tqdm(
-        total=sum(sizes),
-        desc=what,
-        unit=" replicates",
-        disable=not (watched if progress is None else progress),
-        delay=0 if progress else 0.5,
-        leave=bool(progress),
-    ) as bar:
-        for result, size in zip(results, sizes, strict=True):
-            done.append(result)
-            bar.update(size)
-    return done
 
 
 def bootstrap(

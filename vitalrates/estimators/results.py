@@ -20,11 +20,13 @@ from vitalrates.estimators.checks import (
     check_temperatures,
     place,
 )
+from vitalrates.estimators.own_survey import validate_fit
 from vitalrates.estimators.resampling import Resampling
 from vitalrates.estimators.samples import Samples
 from vitalrates.report.files import csv_text, write_text
 from vitalrates.report.summary import Printable, Summary
 from vitalrates.stages import Pair, members
+from vitalrates.validation.result import Validation
 
 INTERVAL = ["estimate", "std_error", "conf_low", "conf_high"]
 
@@ -106,6 +108,46 @@ class MortalityResult(Printable):
         )
         return Checks((*checks, *([] if small.passed else [small])))
 
+    def validate(
+        self,
+        replicates: int = 100,
+        *,
+        seed: int | None = None,
+        n_jobs: int = 1,
+        progress: bool | None = None,
+        n_boot: int | None = None,
+        mortality: float | Mapping[str, float] | None = None,
+        warming: float | None = None,
+        recruitment_trend: float | None = None,
+    ) -> Validation:
+        """Find how far off this method is likely to be on a survey like this one.
+
+        Simulates surveys at the same stations, dates and temperatures, with the season, noise and
+        zeros of the data, and fits each as this one was fitted.
+
+        Parameters
+        ----------
+        replicates, seed, n_jobs, progress
+            As in `vitalrates.validate`.
+        n_boot
+            Bootstrap replicates in each fit. By default as in this one, but at most 200.
+        mortality
+            The true rates per day: one, or a dict by pair. By default those that fit the
+            counts best, given the season and the warming.
+        warming
+            In °C per day before sampling. By default as the survey's temperatures show.
+        recruitment_trend
+            ρ per day, for spawning that grows as e^(ρt). By default the season that the counts
+            show.
+
+        Returns
+        -------
+        Validation
+            Printed, it answers in words and lists its `assumptions`.
+        """
+        running = {"replicates": replicates, "seed": seed, "n_jobs": n_jobs, "progress": progress}
+        return validate_fit(self, mortality, warming, recruitment_trend, n_boot, running)
+
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `tidy()` as CSV, whole or not at all, and never over the survey's own files."""
         write_text(path, csv_text(self.tidy()), self._samples.survey._from.paths)
@@ -180,9 +222,8 @@ class MortalityResult(Printable):
             "Version": f"vitalrates {self._version}",
         }
         rates = MortalityResult.tidy(self).drop(columns=["method", "note"])
-        if survey.truth is not None and self._target_word in survey.truth:
-            truth = survey.truth.set_index(self._target_word)["truth"]
-            rates.insert(len(self._groups) + 1, "truth", rates[self._target_word].map(truth))
+        if np.isfinite(truth := survey._truth_of(rates[[*self._groups, self._target_word]])).any():
+            rates.insert(len(self._groups) + 1, "truth", truth)
         aside = self._table((cell, cell.set_aside) for cell in self._cells if cell.set_aside)
         reasons = aside.columns[len(self._groups) + 1 :]
         aside[reasons] = aside[reasons].fillna(0).astype(int)

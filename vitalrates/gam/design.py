@@ -123,7 +123,7 @@ class Model:
     smoothing
         ``"GCV"`` or ``"REML"``.
     slope
-        The variable whose mean slope over the rows is the quantity of interest.
+        The variable whose mean slope over the rows is the quantity of interest, if any is.
     labels
         Numeric variables that count as factors in random effects.
     knots
@@ -132,7 +132,7 @@ class Model:
 
     formula: Formula
     smoothing: str
-    slope: str
+    slope: str | None
     labels: Collection[str]
     knots: Knots
 

@@ -162,7 +162,7 @@ def fit_model(
         rows,
         response - level,
         weights,
-        design.slopes(table, model.slope, random=False).shared,
+        design.slopes(table, model.slope, random=False).shared if model.slope else 0 * rows.shared,
         clusters or Clusters(np.zeros(len(table), dtype=int), 1, ()),
     )
     moments, contrast = totals.resample(np.ones((1, len(totals.n))), criterion)

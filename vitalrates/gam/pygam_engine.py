@@ -168,7 +168,7 @@ def _fitted(problem: _Problem, gam: Any, log_smoothing: Floats) -> FittedModel:
 
 def _slope(model: Model, problem: _Problem, fitted: FittedModel) -> tuple[float, float]:
     everything = np.zeros(len(problem.table), dtype=int)
-    value, error = fitted.slopes(problem.table, model.slope, random=False, groups=everything)
+    value, error = fitted.slopes(problem.table, model.slope or "", random=False, groups=everything)
     return float(value[0]), float(error[0])
 
 

@@ -1,5 +1,7 @@
 """A stage under constant recruitment, development and mortality."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -47,3 +49,22 @@ def solve_abundance(days_per_recruit: Floats, duration: Floats, lead: Floats | f
         if not np.any(np.abs(step) > 1e-12 * (np.abs(mortality) + 1)):
             break
     return mortality
+
+
+def steady_rates(
+    eggs: Floats,
+    lead: Floats,
+    abundances: Sequence[Floats],
+    durations: Sequence[Floats],
+    adults: Floats,
+) -> Iterator[Floats]:
+    """The mortality of each stage, then of adults, that holds them steady under `eggs` a day.
+
+    The `lead` days before the first of the stages share its rate.
+    """
+    recruits = eggs
+    for abundance, days in zip(abundances, durations, strict=True):
+        mortality = solve_abundance(abundance / recruits, days, lead)
+        yield mortality
+        recruits, lead = recruits * survivorship(mortality, lead + days), 0 * lead
+    yield recruits / adults

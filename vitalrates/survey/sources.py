@@ -53,7 +53,7 @@ def open_source(source: Source, options: Options) -> list[Grid]:
         )
     opened = getattr(source, "name", None)
     name = Path(opened).name if isinstance(opened, str) else "the file"
-    with _reading(name, "a file"):
+    with reading(name, "a file"):
         data = source.read(MOST_BYTES + 1)
     if isinstance(data, str):
         data, options = data.encode(), replace(options, encoding="utf-8")
@@ -69,7 +69,7 @@ def _from(grids: list[Grid], paths: list[Path]) -> list[Grid]:
 
 
 @contextmanager
-def _reading(name: str, kind: str) -> Iterator[None]:
+def reading(name: str, kind: str) -> Iterator[None]:
     """Libraries fail on damaged files in ways that cannot be listed."""
     try:
         with warnings.catch_warnings():
@@ -91,7 +91,7 @@ def _open_path(source: str | os.PathLike[str], options: Options) -> list[Grid]:
         hint = nearest(path.name, beside)
         cure = hint if hint.startswith("Did") else "Check the path."
         raise SurveyError(f"There is no file {str(source)[:200]!r}. {cure}")
-    with _reading(path.name, "a file"):
+    with reading(path.name, "a file"):
         if path.is_dir():
             files = [file for file in sorted(path.iterdir()) if file.is_file()]
             sizes = {file.name: file.stat().st_size for file in files}
@@ -130,11 +130,11 @@ def _open_bytes(name: str, data: bytes, options: Options, nested: bool = False) 
     check_limit(name, len(data), MOST_BYTES, "bytes")
     for mark, unpack in _UNPACKERS.items():
         if data.startswith(mark):
-            with _reading(name, "a compressed file"):
+            with reading(name, "a compressed file"):
                 data = _unpacked(name, unpack(io.BytesIO(data)))
             break
     if data.startswith(b"PK\3\4"):
-        with _reading(name, "a zip or xlsx file"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        with reading(name, "a zip or xlsx file"), zipfile.ZipFile(io.BytesIO(data)) as archive:
             sizes = {member.filename: member.file_size for member in archive.infolist()}
             if "xl/workbook.xml" in sizes:
                 check_limit(name, sum(sizes.values()), MOST_PACKED_BYTES, "bytes, unpacked")
@@ -197,7 +197,7 @@ def _open_workbook(name: str, data: bytes, archive: zipfile.ZipFile) -> list[Gri
 
 def _open_parquet(name: str, data: bytes) -> Grid:
     parquet = optional_package("pyarrow.parquet", "formats", "Reading Parquet")
-    with _reading(name, "Parquet"):
+    with reading(name, "Parquet"):
         file = parquet.ParquetFile(io.BytesIO(data))
         about = file.metadata
         check_shape(name, about.num_rows, about.num_columns)
@@ -212,7 +212,7 @@ def _open_r(name: str, data: bytes) -> list[Grid]:
     constructors = dict(rdata.conversion.DEFAULT_CLASS_MAP)
     constructors["Date"] = lambda days, _: pd.to_datetime(pd.Series(days), unit="D").to_numpy()
     constructors["POSIXct"] = _r_times
-    with _reading(name, "an R file"):
+    with reading(name, "an R file"):
         suffix = ".rda" if data.startswith(b"RD") else ".rds"
         parsed = rdata.parser.parse_data(data, extension=suffix)
         objects = rdata.conversion.convert(parsed, constructors, default_encoding="utf-8")

@@ -31,7 +31,7 @@ def describe(sheet: Sheet, taken: Collection[str] = ()) -> Described:
     found, used = calendar_columns(sheet)
     for role in SAMPLE_ROLES[4:]:
         if (name := _column_for(sheet, role, [*taken, *used.values()])) is not None:
-            used[role], found[role] = name, _READERS[role](sheet, name, role)
+            used[role], found[role] = name, read_standard(sheet, name, role)
     _order_depths(sheet, found, used)
     columns = {role: found[role] for role in SAMPLE_ROLES if role in found}
     for name in sheet.columns:
@@ -123,9 +123,13 @@ def _depth(sheet: Sheet, name: str, role: str) -> Floats:
 _READERS = {
     **dict.fromkeys(["lon", "lat"], _position),
     "temperature": _temperature,
-    **dict.fromkeys(["chlorophyll", "food"], _amount),
     **dict.fromkeys(["depth_min", "depth_max"], _depth),
 }
+
+
+def read_standard(sheet: Sheet, name: str, role: str) -> Floats:
+    """A column of numbers, in the units of the standard column `role` if there is one."""
+    return _READERS.get(role, _amount)(sheet, name, role)
 
 
 def _order_depths(sheet: Sheet, found: dict[str, Any], used: dict[str, str]) -> None:

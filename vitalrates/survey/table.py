@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vitalrates._arrays import Floats
 from vitalrates.errors import SettingError, counted, listing, nearest
 from vitalrates.report.files import csv_text, write_text
 from vitalrates.report.summary import Printable, Summary
@@ -18,6 +19,7 @@ from vitalrates.survey.join import join_conditions
 from vitalrates.survey.options import SAMPLE_ROLES, Options, as_list
 from vitalrates.survey.sheet import Origin
 from vitalrates.survey.sources import Source
+from vitalrates.survey.truth import TrueRates
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Provenance:
     per: str | None = None
     #: The files that results must never overwrite.
     paths: tuple[Path, ...] = ()
+    #: The rates behind each simulated sample.
+    rates: TrueRates | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +53,8 @@ class Survey(Printable):
     notes
         What the reader assumed, merged or set aside.
     truth
-        For a simulated survey, each `pair`'s true mortality per day, as `truth`; otherwise None.
+        For a simulated survey, each `pair`'s true mortality per day, as `truth`: its two stages'
+        rates weighted by their durations, and averaged over the samples. Otherwise None.
     """
 
     data: pd.DataFrame
@@ -83,7 +88,10 @@ class Survey(Printable):
         origin = self._from.origin
         origin = origin.take(kept) if len(origin.rows) == len(self) else origin
         data = self.data[kept].reset_index(drop=True)
-        return self._changed([note], {"origin": origin}, data=data)
+        rates = self._true_rates()
+        return self._changed(
+            [note], {"origin": origin, "rates": rates and rates.take(kept)}, data=data
+        )
 
     def pool(self, first: str, last: str) -> "Survey":
         """Count the copepod stages from `first` through `last` as one, named like ``C1..C3``."""
@@ -191,7 +199,27 @@ class Survey(Printable):
         self, notes: Sequence[str], provenance: dict[str, Any], **changes: Any
     ) -> "Survey":
         origin = replace(self._from, **provenance)
-        return replace(self, notes=(*self.notes, *notes), _from=origin, **changes)
+        changed = replace(self, notes=(*self.notes, *notes), _from=origin, **changes)
+        rates = changed._true_rates() if notes else None
+        return replace(changed, truth=rates.table(changed.stages)) if rates else changed
+
+    def _true_rates(self) -> TrueRates | None:
+        """The rates behind each sample, if it is simulated and its rows are still the same."""
+        rates = self._from.rates
+        same = rates is not None and self.data.index.equals(pd.RangeIndex(len(rates.days)))
+        return rates if same else None
+
+    def _truth_of(self, keys: pd.DataFrame) -> Floats:
+        """The true rate for each row of `keys`: any grouping columns, then `pair` or `stage`."""
+        *groups, word = keys.columns
+        if (rates := self._true_rates()) is not None:
+            columns = {name: self.data[self._column(name, "The result")] for name in groups}
+            return rates.by_group(keys, pd.DataFrame(columns, index=self.data.index))
+        if self.truth is None or word not in self.truth:
+            return np.full(len(keys), np.nan)
+        on = [name for name in keys if name in self.truth]
+        known = self.truth.groupby(on, as_index=False, dropna=False)["truth"].mean()
+        return keys[on].merge(known, how="left")["truth"].to_numpy(dtype=float)
 
     def _origin(self) -> Origin:
         """Each sample's row in the source, or its index if the rows have changed since."""
@@ -258,6 +286,7 @@ class Survey(Printable):
             {
                 caption: pd.DataFrame({name: list(cells) for name, cells in table.items()})
                 for caption, table in (("Stages", stages), ("Standard columns", columns))
-            },
+            }
+            | ({} if self.truth is None else {"True mortality per day": self.truth}),
             {"Notes": self.notes},
         )

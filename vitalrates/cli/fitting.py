@@ -1,0 +1,144 @@
+"""The flags that set up an estimator, `vitalrates fit` and `vitalrates validate`."""
+
+import argparse
+import sys
+from typing import Any
+
+from vitalrates.cli.arguments import (
+    checked_inputs,
+    given,
+    name_list,
+    number_or_name,
+    refuse_unused,
+    show,
+)
+from vitalrates.cli.reading import SURVEY_FLAGS, survey_of
+from vitalrates.errors import FitError, SettingError
+from vitalrates.estimators.compare import compare
+from vitalrates.estimators.sra import SRA
+from vitalrates.estimators.vlt import AVERAGES, VLT
+from vitalrates.rates import development_sets
+from vitalrates.simulate import scenario
+from vitalrates.validation import study
+
+_METHODS = ("mm", "ma", "msr", "nlr", "basic", "sra", "compare")
+_SHARED = ("development", "pairs", "temperature_offset")
+_VLT = ("sex_ratio", "restricted", "negative", "limits", "recruitment_trend", "egg_production")
+_SRA = ("smoothing", "weights", "weighted_ages", "engine")
+
+
+def _limits(text: str) -> tuple[float | None, ...]:
+    return tuple(float(end) if end.strip() else None for end in text.split(","))
+
+
+def add_estimator(parser: argparse.ArgumentParser) -> None:
+    """The method, its options and its intervals."""
+    add = parser.add_argument_group("estimating").add_argument
+    add("--method", type=str.lower, choices=_METHODS, default="mm", help="compare: the first four")
+    add("--formula", help="as in R; by default the method's own")
+    add("--by", type=name_list, metavar="A,B", help="fit these groups apart")
+    add("--development", metavar="D", help=f"a file, or: {', '.join(development_sets())}")
+    add("--pairs", type=name_list, metavar="C1-C2,C4-C5", help="by default, all")
+    add("--temperature-offset", type=float, metavar="DEGREES")
+    add("--boot", type=int, default=0, metavar="N", help="bootstrap replicates")
+    add("--seed", type=int, metavar="S")
+    add("--jobs", type=int, default=1, metavar="N", help="processes; -1 for all cores")
+    add("--cluster", metavar="COLUMN", help="what to resample: year by default, or sample")
+    add("--level", type=float, default=0.95, help="of the intervals (default 0.95)")
+    add = parser.add_argument_group("the vertical life table").add_argument
+    add("--sex-ratio", type=float, metavar="SHARE", help="the females' share (default 0.5)")
+    add("--keep-zeros", action="store_false", dest="restricted", default=None, help="for ma")
+    add("--negative", choices=("keep", "drop", "zero"), help="rates below zero (default keep)")
+    add(
+        "--limits", type=_limits, metavar="LOW,HIGH", help="drop rates outside, as in --limits=,0.5"
+    )
+    add("--recruitment-trend", type=number_or_name, metavar="RHO", help="per day, or a column")
+    add("--egg-production", type=number_or_name, metavar="E", help="for basic; or a column")
+    add = parser.add_argument_group("the statistical regression approach").add_argument
+    add("--smoothing", type=str.upper, choices=("GCV", "REML"))
+    add("--weights", metavar="COLUMN")
+    add("--weighted-ages", action="store_true", default=None)
+    add("--engine", choices=("vitalrates", "pygam"))
+
+
+def add_validation(parser: argparse.ArgumentParser) -> None:
+    """What to simulate."""
+    add = parser.add_argument_group("validating").add_argument
+    add("--scenario", metavar="NAME", help="in place of FILE; see vitalrates simulate --list")
+    add("--replicates", type=int, default=100, metavar="N", help="simulated surveys (default 100)")
+    add("--true-mortality", type=float, metavar="M", help="for FILE; by default fitted to it")
+    add("--true-warming", type=float, metavar="DEGREES", help="per day; likewise")
+    add("--true-trend", type=float, metavar="RHO", help="of spawning, per day; likewise")
+
+
+def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of the chosen method's estimator."""
+    sra = arguments.method == "sra"
+    layers = [] if arguments.integrate else ["layers"]
+    refuse_unused(arguments, _VLT if sra else [*_SRA, *layers], f"on --method {arguments.method}")
+    formula = arguments.formula or (SRA if sra else VLT).formula
+    if arguments.by:
+        grouped = (SRA if sra else VLT)(formula)._parsed().groups
+        formula += f" {'+' if grouped else '|'} " + " + ".join(
+            name if name.isidentifier() else f"`{name}`" for name in arguments.by
+        )
+    return {"formula": formula} | given(arguments, [*_SHARED, *([*_SRA, *layers] if sra else _VLT)])
+
+
+def _estimators(method: str, settings: dict[str, Any]) -> list[Any]:
+    if method == "sra":
+        return [SRA(**settings)]
+    return [VLT(**settings, method=m) for m in (AVERAGES if method == "compare" else [method])]
+
+
+def fit(arguments: argparse.Namespace) -> None:
+    """Estimate mortality."""
+    settings, survey = _settings(arguments), survey_of(arguments)
+    inputs = checked_inputs(arguments, survey._from.paths)
+    fitting = {"n_boot": arguments.boot, "n_jobs": arguments.jobs}
+    fitting |= given(arguments, ["seed", "cluster", "level"])
+    if arguments.method == "compare":
+        comparison = compare(survey, **settings, **fitting)
+        show(str(comparison), comparison.tidy(), arguments.output, inputs)
+        return
+    result = _estimators(arguments.method, settings)[0].fit(survey, **fitting)
+    if arguments.output == "-":
+        for remark in (*result._cautions(), *result._samples.notes, *survey.notes):
+            print(f"note: {remark}", file=sys.stderr)
+    show(result._summary(checks=True).text(), result.tidy(), arguments.output, inputs)
+
+
+def validate(arguments: argparse.Namespace) -> None:
+    """Measure a method's errors, on a scenario or on surveys like the user's."""
+    settings = _settings(arguments)
+    running = {"replicates": arguments.replicates, "seed": arguments.seed, "n_jobs": arguments.jobs}
+    fitting = {"n_boot": arguments.boot} | given(arguments, ["cluster", "level"])
+    if arguments.scenario is not None:
+        own = [*SURVEY_FLAGS, "true_mortality", "true_warming", "true_trend"]
+        refuse_unused(arguments, own, "with --scenario")
+        world, inputs = scenario(arguments.scenario), checked_inputs(arguments, [])
+        estimators = _estimators(
+            arguments.method, {"development": world.model.development} | settings
+        )
+        result = study.validate(estimators, world, **running, **fitting)
+    elif arguments.method == "compare" or not (arguments.file or arguments.example):
+        raise SettingError("Give --scenario NAME; or a FILE (or --example) and one --method.")
+    else:
+        survey = survey_of(arguments)
+        inputs = checked_inputs(arguments, survey._from.paths)
+        (estimator,) = _estimators(arguments.method, settings)
+        result = estimator.fit(
+            survey, **fitting, seed=arguments.seed, n_jobs=arguments.jobs
+        ).validate(
+            **running,
+            n_boot=arguments.boot,
+            mortality=arguments.true_mortality,
+            warming=arguments.true_warming,
+            recruitment_trend=arguments.true_trend,
+        )
+    if not result.tidy()["n"].any():
+        raise FitError("No simulated survey gave an estimate. Choose a method that suits them.")
+    if arguments.output == "-":
+        for remark in (*result.assumptions, *result._remarks):
+            print(f"note: {remark}", file=sys.stderr)
+    show(str(result), result.tidy(), arguments.output, inputs)

@@ -1,0 +1,114 @@
+"""The flags that read a survey, and `vitalrates inspect`."""
+
+import argparse
+import sys
+from typing import Any
+
+from vitalrates import datasets
+from vitalrates.cli.arguments import (
+    assignment,
+    checked_inputs,
+    given,
+    name_list,
+    number_or_name,
+    refuse_unused,
+    show,
+)
+from vitalrates.errors import SettingError
+from vitalrates.survey.options import LAYOUTS
+from vitalrates.survey.read import read_survey
+from vitalrates.survey.table import Survey
+
+_READING = "taxon sample sheet layout dayfirst decimal encoding missing blanks".split()
+#: Every flag that needs a survey.
+SURVEY_FLAGS = (
+    *_READING,
+    *"file example column stage integrate station complete layers join".split(),
+)
+
+
+def _layers(text: str) -> Any:
+    depths = list(map(number_or_name, name_list(text)))
+    return depths if all(isinstance(depth, float) for depth in depths) else text
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    """FILE, and how to read it."""
+    parser.add_argument("file", nargs="?", metavar="FILE", help="a survey; - for standard input")
+    parser.add_argument("--example", action="store_true", help="the bundled simulated survey")
+    assignments: dict[str, Any] = {
+        "action": "append",
+        "type": assignment,
+        "metavar": "OURS=THEIRS",
+    }
+    add = parser.add_argument_group("reading").add_argument
+    add("--taxon", help="a prefix of the stage columns, or a value in a column of taxa")
+    add("--column", **assignments, help="a column that is not recognised; repeat as needed")
+    add("--stage", **assignments, help="a stage's column or label; repeat, youngest first")
+    add("--sample", type=name_list, metavar="A,B", help="what identifies a sample in a long table")
+    add("--sheet", help="the worksheet, R object or file in a zip")
+    add("--layout", choices=LAYOUTS)
+    add("--dayfirst", action="store_true", default=None, help="03/10/2013 is in October")
+    add("--monthfirst", action="store_false", dest="dayfirst", default=None, help="it is in March")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", help="such as cp1250")
+    add("--missing", action="append", metavar="CODE", help="another code for a missing value")
+    add("--blanks", choices=("missing", "zero"), help="what an empty count means")
+    add = parser.add_argument_group(
+        "depth layers, and temperatures from another table"
+    ).add_argument
+    add("--integrate", action="store_true", help="sum depth layers from per m3 to per m2")
+    add("--station", type=name_list, metavar="A,B", help="what identifies one visit to a station")
+    add("--complete", action="store_true", help="keep only stations with every layer")
+    add("--layers", type=_layers, help="depths between layers, or their column; weights the SRA")
+    add("--join", metavar="FILE", help="the table of temperatures; --column temperature= is its")
+    add("--join-on", type=name_list, metavar="A,B", help="the columns to match")
+    add("--join-within", type=float, metavar="DAYS", help="take the nearest date this close")
+    add("--join-average", action="store_true", help="take the mean of several matching rows")
+    add("--join-column", **assignments, help="a column of that table that is not recognised")
+
+
+def survey_of(arguments: argparse.Namespace) -> Survey:
+    """The survey that the flags describe."""
+    if arguments.example == (arguments.file is not None):
+        raise SettingError("Give a FILE, or --example for the bundled simulated survey.")
+    columns = {ours: theirs or None for ours, theirs in arguments.column or []}
+    joined = dict(arguments.join_column or [])
+    if arguments.join:
+        joined |= {
+            n: columns.pop(n) for n in ("temperature", "chlorophyll", "food") if n in columns
+        }
+    else:
+        refuse_unused(
+            arguments, ["join_on", "join_within", "join_average", "join_column"], "without --join"
+        )
+    stages: dict[str, list[str]] = {}
+    for ours, theirs in arguments.stage or []:
+        stages.setdefault(ours, []).append(theirs)
+    if arguments.example:
+        refuse_unused(arguments, [*_READING, "column", "stage"], "on the example")
+        survey = datasets.simulated_survey()
+    else:
+        source = sys.stdin.buffer if arguments.file == "-" else arguments.file
+        survey = read_survey(source, columns=columns, stages=stages, **given(arguments, _READING))
+    if arguments.join:
+        survey = survey.join(
+            arguments.join,
+            arguments.join_on,
+            within=arguments.join_within or 0,
+            average=arguments.join_average,
+            columns=joined,
+            **given(arguments, ["dayfirst", "missing"]),
+        )
+    if not arguments.integrate:
+        refuse_unused(arguments, ["station", "complete"], "without --integrate")
+        return survey
+    return survey.integrate(arguments.station, complete=arguments.complete, layers=arguments.layers)
+
+
+def inspect(arguments: argparse.Namespace) -> None:
+    """Show how a file is understood."""
+    if not arguments.integrate:
+        refuse_unused(arguments, ["layers"], "without --integrate")
+    survey = survey_of(arguments)
+    show(str(survey), survey.data, arguments.output, checked_inputs(arguments, survey._from.paths))

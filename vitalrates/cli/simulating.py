@@ -1,0 +1,115 @@
+"""`vitalrates simulate`."""
+
+import argparse
+import sys
+from typing import Any
+
+from vitalrates.cli.arguments import checked_inputs, given, name_list, refuse_unused, show
+from vitalrates.errors import SettingError
+from vitalrates.report.files import check_destination, csv_text, write_text
+from vitalrates.simulate import IBM, read_tracks, scenario, scenarios
+from vitalrates.survey.table import Survey
+
+_MODEL = (
+    "development temperature food chlorophyll cv dt carry_over deaths super_individual "
+    "egg_production females"
+).split()
+_RUN = ("days", "eggs", "eggs_per_day", "steady_start", "start_day")
+_SAMPLING = ("hauls", "patchiness", "stage_patchiness", "counted")
+
+
+def _rate(text: str) -> tuple[str, float]:
+    stage, _, rate = text.rpartition("=")
+    return stage.strip(), float(rate)
+
+
+def _days(text: str) -> list[float]:
+    return list(map(float, name_list(text)))
+
+
+def add_simulation(parser: argparse.ArgumentParser) -> None:
+    """The model and its settings."""
+    parser.add_argument("model", nargs="?", metavar="MODEL", help="ibm, or a scenario's name")
+    parser.add_argument("--list", action="store_true", help="describe the scenarios")
+    parser.add_argument("--seed", type=int, metavar="S")
+    parser.add_argument("--truth", metavar="FILE", help="write a survey's true rates as CSV")
+    add = parser.add_argument_group("the individual-based model, ibm").add_argument
+    add("--days", type=float, help="default 180, or all of the tracks")
+    add("--start-day", type=float, metavar="DAY")
+    add("--eggs", type=float, metavar="N", help="at the start; 100,000 if nothing else is given")
+    add("--eggs-per-day", type=float, metavar="N")
+    add("--egg-production", type=float, metavar="E", help="per female per day")
+    add("--females", type=float, metavar="N", help="prescribed; by default the model's own")
+    add("--steady-start", action="store_true", default=None)
+    add("--mortality", action="append", type=_rate, metavar="[STAGE=]M", help="per day; repeat")
+    add("--development", metavar="D", help="a published set or a file")
+    add("--temperature", type=float, metavar="DEGREES", help="default 5, or the tracks'")
+    add("--food", type=float, metavar="F", help="mg C/m3")
+    add("--chlorophyll", type=float, metavar="C", help="mg/m3")
+    add("--tracks", metavar="FILE", help="CSV, or output of Parcels or OpenDrift")
+    add("--cv", type=float, help="of development rates (default 0.3)")
+    add("--dt", type=float, metavar="DAYS", help="default 0.25")
+    add("--no-carry-over", action="store_false", dest="carry_over", default=None)
+    add("--deaths", choices=("random", "expected"))
+    add("--super-individual", type=float, metavar="N", help="animals for each individual")
+    add = parser.add_argument_group("a survey of ibm, in place of its abundances").add_argument
+    add("--sample", type=_days, metavar="DAY,DAY")
+    add("--hauls", type=int, metavar="N")
+    add("--patchiness", type=float, metavar="SD", help="of log abundance, shared by the stages")
+    add("--stage-patchiness", type=float, metavar="SD")
+    add("--counted", type=float, metavar="N", help="animals counted in a sample")
+
+
+def simulate(arguments: argparse.Namespace) -> None:
+    """Run a model or a scenario."""
+    if arguments.list:
+        listed = {"ibm": "The individual-based model, as set by the flags."} | scenarios()
+        print("\n".join(f"{name:<16}{about}" for name, about in listed.items()))
+    elif arguments.model is None:
+        raise SettingError("Name a MODEL: ibm, or a scenario from vitalrates simulate --list.")
+    elif arguments.model.casefold() == "ibm":
+        _run_model(arguments)
+    else:
+        unused = [*_MODEL, *_RUN, *_SAMPLING, "mortality", "tracks", "sample"]
+        refuse_unused(arguments, unused, "on a ready scenario")
+        world, inputs = scenario(arguments.model), _inputs(arguments, [])
+        _show_survey(arguments, str(world), world.simulate(arguments.seed, progress=None), inputs)
+
+
+def _inputs(arguments: argparse.Namespace, read: Any) -> list[Any]:
+    inputs = checked_inputs(arguments, read)
+    if arguments.truth is not None:
+        truth = check_destination(arguments.truth, inputs)
+        if arguments.output not in (None, "-") and truth == check_destination(arguments.output):
+            raise SettingError("--truth and --output name the same file. Give each its own.")
+    return inputs
+
+
+def _run_model(arguments: argparse.Namespace) -> None:
+    if arguments.sample is None:
+        refuse_unused(arguments, [*_SAMPLING, "truth"], "without --sample")
+    tracks = read_tracks(arguments.tracks) if arguments.tracks else None
+    inputs = _inputs(arguments, tracks._paths if tracks else [])
+    for note in tracks.notes if tracks else ():
+        print(f"note: {note}", file=sys.stderr)
+    rates = dict(arguments.mortality or [("", 0.0)])
+    # A rate without a stage is for all that have none of their own.
+    everyone = {"egg..C6": rates.pop("")} if "" in rates and len(rates) > 1 else {}
+    settings = ({"tracks": tracks} if tracks else {"temperature": 5.0}) | given(arguments, _MODEL)
+    model = IBM(mortality=rates.get("", everyone | rates), **settings)
+    plan = given(arguments, _RUN)
+    if not given(arguments, ["eggs", "eggs_per_day", "females"]):
+        plan["eggs"] = 100_000
+    days = tracks._last.max() - plan.get("start_day", tracks._first.min()) if tracks else 180
+    run = model.run(plan.pop("days", days), **plan, seed=arguments.seed)
+    if arguments.sample is None:
+        show(str(run), run.abundance.reset_index(), arguments.output, inputs)
+    else:
+        survey = run.sample(arguments.sample, seed=run.seed + 1, **given(arguments, _SAMPLING))
+        _show_survey(arguments, str(run), survey, inputs)
+
+
+def _show_survey(arguments: argparse.Namespace, about: str, survey: Survey, inputs: Any) -> None:
+    if arguments.truth is not None:
+        write_text(arguments.truth, csv_text(survey.truth), inputs)
+    show(f"{about}\n\n{survey}", survey.data, arguments.output, inputs)

@@ -1,0 +1,158 @@
+"""Validating a fit on surveys like the one that it was fitted to."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from vitalrates._running import one_thread
+from vitalrates.errors import FitError, SettingError, listing, number_within
+from vitalrates.estimators.cells import Cell
+from vitalrates.rates import Development
+from vitalrates.stages import ADULT, FEMALE, MALE, Pair, is_copepod, youngest_first
+from vitalrates.survey.truth import TrueRates
+from vitalrates.validation.calibration import LEAST_RATE, Calibration
+from vitalrates.validation.likeness import look_alike
+from vitalrates.validation.result import Validation
+from vitalrates.validation.setting import Setting, Warming
+from vitalrates.validation.study import validate
+
+if TYPE_CHECKING:
+    from vitalrates.estimators.results import MortalityResult
+
+_MOST_SAMPLES = 200_000
+# Enough for an interval's coverage, at a fifth of the usual cost.
+_MOST_BOOTSTRAP = 200
+# Per day.
+_NOTABLE_MISS = 0.01
+# How much a step between two stages' rates counts, beside a miss of a pair's rate.
+_SMOOTHNESS = 0.03
+
+
+def validate_fit(
+    fit: "MortalityResult",
+    mortality: float | Mapping[str, float] | None,
+    warming: float | None,
+    trend: float | None,
+    n_boot: int | None,
+    running: dict[str, Any],
+) -> Validation:
+    """See `MortalityResult.validate`."""
+    estimator, samples, survey = fit.estimator, fit._samples, fit._samples.survey
+    if fit._target_word != "pair":
+        raise SettingError(
+            "The Basic method needs a population whose females lay its eggs. Validate it on a "
+            "scenario, as with estimator.validate('steady-state')."
+        )
+    if len(survey) > _MOST_SAMPLES:
+        raise SettingError(
+            f"validate() models surveys of up to {_MOST_SAMPLES:,} samples. Fit a subset()."
+        )
+    cells = [cell for cell in fit._cells if np.isfinite(cell.mortality)]
+    if not cells:
+        raise FitError("The fit has no estimate to validate. Keep negative and extreme rates.")
+    used = {stage for cell in cells for stage in cell.target}
+    stages = [stage for stage in dict.fromkeys([*survey.stages, ADULT]) if stage in used]
+    stages = list(youngest_first(stages)) if all(map(is_copepod, stages)) else stages
+    conditions = dict(samples.conditions)
+    if "temperature" in conditions:
+        conditions["temperature"] = conditions["temperature"] - estimator.temperature_offset
+    elif warming is not None:
+        raise SettingError("warming has no effect on fixed durations. Leave it out.")
+    female = getattr(estimator, "sex_ratio", 0.5)
+    shares = np.array([{FEMALE: female, MALE: 1 - female}.get(stage, 1.0) for stage in stages])
+    known_trend = getattr(estimator, "recruitment_trend", 0)
+    if trend is None and known_trend and not isinstance(known_trend, str):
+        trend = known_trend
+    for name, value in (("warming", warming), ("recruitment_trend", trend)):
+        if value is not None:
+            number_within(name, value, -0.5, 0.5)
+
+    observed = np.column_stack([samples.abundance(stage) for stage in stages])
+    setting, pairs = Setting.of(survey, conditions), _pair_rates(cells, mortality)
+    rates = _stage_rates(pairs, stages, samples.development, setting)
+    groups = list({id(cell.group): cell.group.rows for cell in fit._cells}.values())
+    with one_thread():
+        water = Warming.of(setting, conditions.get("temperature"), warming)
+        calibration = Calibration(observed / shares, samples.development, setting, water, trend)
+        scenario = look_alike(
+            survey, calibration, shares, rates, groups if mortality is None else None
+        )
+    how = fit._resampling
+    boot = min(how.n_boot, _MOST_BOOTSTRAP) if n_boot is None else n_boot
+    result = validate(
+        replace(estimator, pairs=list(map(str, pairs))),  # type: ignore[call-arg]
+        scenario,
+        **running,
+        n_boot=boot,
+        cluster=how.cluster if boot or not how.n_boot else None,
+        level=how.level,
+    )
+    if mortality is None:
+        about_truth = (
+            "The true rates are those with which such a population fits your counts best. They "
+            "are the same at every station of a group. To try others, give mortality=."
+        )
+    else:
+        about_truth = "The true rates are as near those that you gave as rates by stage can be."
+    yours = fit._table((cell, {"yours": cell.mortality}) for cell in cells)
+    return replace(
+        result,
+        assumptions=(about_truth, *result.assumptions),
+        _remarks=(*_misfits(result, yours, mortality is None), *result._remarks),
+        _likeness=scenario.beside(observed),
+        _yours=yours,
+        _paths=survey._from.paths,
+    )
+
+
+def _pair_rates(
+    cells: Sequence[Cell], mortality: float | Mapping[str, float] | None
+) -> dict[Pair, float]:
+    """The user's rates, or else the estimates' means over the groups."""
+    estimates: dict[Pair, list[float]] = {}
+    for cell in cells:
+        assert isinstance(cell.target, Pair)
+        estimates.setdefault(cell.target, []).append(cell.mortality)
+    if mortality is None:
+        return {pair: float(np.clip(np.mean(each), 0.01, 1)) for pair, each in estimates.items()}
+    names = list(map(str, estimates))
+    given = mortality if isinstance(mortality, Mapping) else dict.fromkeys(names, mortality)
+    if set(given) != set(names):
+        raise SettingError(f"mortality= takes one rate, or one for each of {listing(names)}.")
+    return {pair: number_within("mortality", given[str(pair)], LEAST_RATE, 5) for pair in estimates}
+
+
+def _stage_rates(
+    pairs: Mapping[Pair, float], stages: Sequence[str], development: Development, setting: Setting
+) -> TrueRates:
+    """The smoothest rates by stage whose duration-weighted means are those of `pairs`."""
+    from scipy.optimize import lsq_linear
+
+    conditions = (setting.table[name].to_numpy() for name in ("temperature", "food"))
+    days = np.column_stack(development._durations(stages, *conditions))
+    means, steps = np.zeros((2, len(pairs), len(stages)))
+    for row, (pair, rate) in enumerate(pairs.items()):
+        at = [stages.index(stage) for stage in pair]
+        lived = np.nan_to_num(days[:, at].mean(axis=0), posinf=1 / rate)
+        means[row, at], steps[row, at] = lived / lived.sum(), (_SMOOTHNESS, -_SMOOTHNESS)
+    wanted = np.append(list(pairs.values()), np.zeros(len(pairs)))
+    rates = lsq_linear(np.vstack([means, steps]), wanted, (LEAST_RATE, np.inf), method="bvls").x
+    return TrueRates(tuple(stages), np.tile(rates, (len(days), 1)), days)
+
+
+def _misfits(result: Validation, yours: pd.DataFrame, fitted: bool) -> list[str]:
+    """Where the user's own estimate is not one that the simulated surveys would give."""
+    both = yours.merge(result.tidy())
+    spread = np.sqrt(np.maximum(both["rmse"] ** 2 - both["bias"] ** 2, 0))
+    odd = both[(both["yours"] - both["estimate"]).abs() > np.maximum(3 * spread, _NOTABLE_MISS)]
+    if odd.empty or not fitted:
+        return []
+    places = listing((" ".join(map(str, key)) for key in odd[yours.columns[:-1]].to_numpy()), 6)
+    return [
+        f"For {places}, the simulated surveys do not give estimates like yours. Your data hold "
+        "something that the assumptions leave out, such as drift or diapause, so the real error "
+        "may be quite different."
+    ]

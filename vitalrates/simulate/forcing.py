@@ -1,0 +1,146 @@
+"""A setting that may be a number, a function, a time series or one series per track."""
+
+import inspect
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vitalrates._arrays import Floats
+from vitalrates.errors import SettingError, finite_number, listing
+
+#: What is known at a moment: `day`, then by track its label and conditions.
+State = Mapping[str, Any]
+
+#: Days that differ by less are the same moment.
+MOMENT = 1e-7
+
+
+def running_days(times: Any) -> Floats:
+    """Dates as days of the earliest one's year, 1 January = 1, running on past its end."""
+    index = pd.DatetimeIndex(times).tz_localize(None)
+    return np.asarray((index - pd.Timestamp(index.min().year, 1, 1)) / pd.Timedelta(days=1) + 1)
+
+
+def interpolated(days: Floats, values: Floats, day: float) -> Floats:
+    """The row of `values` (day, ...) at `day`, on a line between its neighbours."""
+    if len(days) == 1:
+        return values[0]
+    before = min(max(int(np.searchsorted(days, day, side="right")) - 1, 0), len(days) - 2)
+    share = min(max((day - days[before]) / (days[before + 1] - days[before]), 0), 1)
+    return (1 - share) * values[before] + share * values[before + 1]
+
+
+class Forcing:
+    """Gives a setting's value at any moment, and refuses values that make no sense."""
+
+    def __init__(self, name: str, value: Any, least: float = 0, *, by_name: bool = False) -> None:
+        """With `by_name`, even a function's only argument must say what it is."""
+        self.name, self._least = name, least
+        self.constant: float | None = None
+        #: The days of a series, and the labels of its tracks if it has several.
+        self.days: Floats | None = None
+        self.tracks: pd.Index | None = None
+        self._function: Callable[..., Any] | None = None
+        if isinstance(value, numbers.Real):
+            self.constant = float(self._checked(np.array(finite_number(name, value)), ""))
+        elif isinstance(value, pd.Series | pd.DataFrame | Mapping):
+            self._read_series(pd.Series(value) if isinstance(value, Mapping) else value)
+        elif callable(value):
+            self._function, self._arguments = value, _arguments(value, by_name)
+        else:
+            raise SettingError(
+                f"{name} takes a number, a function of the day, a pandas Series indexed by day, or "
+                f"a DataFrame with a column for each track; not a {type(value).__name__}."
+            )
+
+    def _read_series(self, series: pd.Series | pd.DataFrame) -> None:
+        index = series.index
+        try:
+            days = running_days(index) if index.dtype.kind == "M" else index.to_numpy(dtype=float)
+            values = series.to_numpy(dtype=float, na_value=np.nan)
+        except (TypeError, ValueError):
+            raise SettingError(f"{self.name} must hold numbers, indexed by day or date.") from None
+        if not values.size or index.dtype.kind == "m" or index.has_duplicates or index.hasnans:
+            raise SettingError(f"{self.name} must have one row for each of its days or dates.")
+        if isinstance(series, pd.DataFrame):
+            self.tracks = series.columns
+            if {"day", "date", "time"} & {str(column).casefold() for column in self.tracks}:
+                raise SettingError(
+                    f"Each column of {self.name} is a track, so its days belong in the index: "
+                    "use set_index('day')."
+                )
+        order = np.argsort(days)
+        self.days, self._values = days[order], values[order]
+        for day, row in zip(self.days, self._values, strict=True):
+            self._checked(row, f" on day {day:g}")
+
+    def check_span(self, first: float, last: float) -> None:
+        """Refuse a run that leaves the days of a series."""
+        days = self.days
+        if days is not None and (first < days[0] - MOMENT or last > days[-1] + MOMENT):
+            raise SettingError(
+                f"{self.name} is known from day {days[0]:g} to {days[-1]:g}, but the run lasts "
+                f"from {first:g} to {last:g}. Extend it, or change days= or start_day=."
+            )
+
+    def __call__(self, state: State) -> Floats:
+        """The value on each track."""
+        tracks = len(state["track"])
+        if self.constant is not None:
+            return np.full(tracks, self.constant)
+        if self.days is not None:
+            return np.broadcast_to(interpolated(self.days, self._values, state["day"]), tracks)
+        assert self._function is not None
+        positional, named = self._arguments
+        if unknown := [name for name in (*positional, *named) if name not in state]:
+            raise SettingError(
+                f"The function for {self.name} takes {unknown[0]!r}, which is not known there. "
+                f"Name its arguments from: {listing(state, 20)}."
+            )
+        # With one track, plain numbers let a function use `if` and the math module.
+        given = {k: v[0] if tracks == 1 and np.ndim(v) else v for k, v in state.items()}
+        found = self._function(*map(given.get, positional), **{n: given[n] for n in named})
+        try:
+            values = np.broadcast_to(np.asarray(found, dtype=float), tracks)
+        except (TypeError, ValueError):
+            raise SettingError(
+                f"The function for {self.name} must return a number, or one for each track."
+            ) from None
+        return self._checked(values, f" on day {state['day']:g}")
+
+    def _checked(self, values: Floats, when: str) -> Floats:
+        wrong = ~(np.isfinite(values) & (values >= self._least))
+        if wrong.any():
+            least = f", {self._least:g} or more" if np.isfinite(self._least) else ""
+            raise SettingError(
+                f"{self.name} is {np.extract(wrong, values)[0]:g}{when}. Give a number{least}."
+            )
+        return values
+
+    def __str__(self) -> str:
+        if self.constant is not None:
+            return f"{self.constant:g}"
+        return "a function" if self.days is None else "a series"
+
+
+def _arguments(function: Callable[..., Any], by_name: bool) -> tuple[Sequence[str], Sequence[str]]:
+    """What to give a function by position, and by name. Arguments with defaults keep them."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except ValueError:
+        return ["day"], []
+    known = ("day", "track", "lon", "lat", "temperature", "food", "females", "stage")
+    needed = [
+        p
+        for p in parameters
+        if (p.default is p.empty or p.name in known)
+        and p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
+    ]
+    names = [p.name for p in needed]
+    days = ("t", "time", "days") if by_name else ("t", "time", "days", "d", "x", "doy")
+    if len(needed) == 1 and names[0] in (*days, "day") and needed[0].kind != needed[0].KEYWORD_ONLY:
+        return ["day"], []
+    return [], names

@@ -1,0 +1,111 @@
+"""The stages of a model, and which of a user's mortality rates belongs to each."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from vitalrates.errors import SettingError, listing, nearest
+from vitalrates.rates import Development
+from vitalrates.stages import (
+    ADULT,
+    FEMALE,
+    LIFE_CYCLE,
+    MALE,
+    follows,
+    is_copepod,
+    members,
+    standard_name,
+)
+
+#: Holds the animals that have outgrown the known stages. They neither die nor are sampled.
+OLDER = "older"
+
+
+@dataclass(frozen=True)
+class LifeCycle:
+    """The stages that moult, youngest first, and the one or two in which animals stay."""
+
+    moulting: tuple[str, ...]
+    final: tuple[str, ...]
+
+    @classmethod
+    def of(cls, development: Development, stages: Sequence[str] | None, sexes: bool) -> "LifeCycle":
+        """The `stages` asked for, or else all that `development` knows."""
+        names = list(development._table) if stages is None else list(map(standard_name, stages))
+        moulting = [name for name in names if not development.is_final(name)]
+        if stages is None and all(map(is_copepod, moulting)):
+            moulting.sort(key=lambda name: LIFE_CYCLE.index(members(name)[0]))
+        if not moulting:
+            raise SettingError("The model needs at least one stage that ends in a moult.")
+        for stage, after in zip(moulting, [*moulting[1:], None], strict=True):
+            development._entries(stage)
+            if after and is_copepod(stage) and is_copepod(after) and not follows(stage, after):
+                raise SettingError(
+                    f"Animals cannot moult from {stage} into {after}. Give every stage between "
+                    "them once, youngest first, or choose an unbroken run with stages=."
+                )
+        if is_copepod(moulting[-1]):
+            mature = follows(moulting[-1], ADULT)
+            final = ((FEMALE, MALE) if sexes else (ADULT,)) if mature else (OLDER,)
+        else:
+            final = (next(filter(development.is_final, names), OLDER),)
+        return cls(tuple(moulting), final)
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        """All of them."""
+        return (*self.moulting, *self.final)
+
+    def position(self, label: str, setting: str) -> int:
+        """Where a stage that the user names stands."""
+        stage = standard_name(label)
+        if stage not in self.stages:
+            raise SettingError(
+                f"{setting} names {label!r}, but the model's stages are {listing(self.stages, 20)}."
+            )
+        return self.stages.index(stage)
+
+    def assigned(self, mortality: Any) -> list[Any]:
+        """Each stage's entry in `mortality`. The narrowest entry that covers a stage wins."""
+        by_stage = hasattr(mortality, "items") and all(
+            isinstance(key, str) for key, _ in mortality.items()
+        )
+        if not by_stage or getattr(mortality, "ndim", 1) > 1:
+            return [0.0 if stage == OLDER else mortality for stage in self.stages]
+        given = {standard_name(label): value for label, value in mortality.items()}
+        if len(given) < len(mortality):
+            raise SettingError("mortality names a stage twice. Keep one.")
+        for stage in given:
+            if stage not in self.stages and not is_copepod(stage):
+                raise SettingError(
+                    f"mortality names {stage!r}, which is no stage. {nearest(stage, self.stages)}"
+                )
+        found = {stage: _entry(stage, given) for stage in self.stages}
+        if absent := [stage for stage, value in found.items() if value is None]:
+            raise SettingError(
+                f"mortality has no rate for {listing(absent, 20)}. Add them, singly or as a range "
+                "such as 'egg..N6'; 'C6' serves both sexes."
+            )
+        return list(found.values())
+
+
+def _entry(stage: str, given: Mapping[str, Any]) -> Any:
+    def covering(single: str) -> Any:
+        for wanted in (single, ADULT) if single in (FEMALE, MALE) else (single,):
+            if keys := [key for key in given if wanted in members(key)]:
+                return given[min(keys, key=lambda key: len(members(key)))]
+        return None
+
+    if stage == OLDER:
+        return given.get(OLDER, 0.0)
+    parts = [covering(single) for single in members(stage)]
+    if stage == ADULT and parts[0] is None:
+        parts = [covering(FEMALE), covering(MALE)]
+    if any(part is None for part in parts):
+        return None
+    if len({part if isinstance(part, numbers.Real) else id(part) for part in parts}) > 1:
+        raise SettingError(
+            f"{stage} is one stage in this model, but its parts differ in mortality. Give one rate."
+        )
+    return parts[0]

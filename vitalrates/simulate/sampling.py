@@ -1,0 +1,94 @@
+"""From the animals in the water to the numbers in a survey."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+import pandas as pd
+
+from vitalrates._arrays import Floats
+from vitalrates.errors import SettingError, number_within
+from vitalrates.survey.options import SAMPLE_ROLES
+from vitalrates.survey.sheet import Origin
+from vitalrates.survey.table import Provenance, Survey
+from vitalrates.survey.truth import TrueRates
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The noise of catching and counting. None of it changes the mean abundance.
+
+    Parameters
+    ----------
+    patchiness
+        The standard deviation of a sample's log abundance, shared by all its stages.
+    stage_patchiness
+        The same, for each stage on its own.
+    counted
+        How many animals are counted in a sample, on average. It is split to the fraction that
+        holds that many, so rare stages come out as zero.
+    fraction
+        The greatest fraction that is counted: one counted animal stands for 1/fraction or more.
+        Without this and `counted`, abundances are exact.
+    """
+
+    _: KW_ONLY
+    patchiness: float = 0.0
+    stage_patchiness: float = 0.0
+    counted: float | None = None
+    fraction: float | None = None
+
+    def __post_init__(self) -> None:
+        number_within("patchiness", self.patchiness, 0, 5)
+        number_within("stage_patchiness", self.stage_patchiness, 0, 5)
+        if self.counted is not None:
+            number_within("counted", self.counted, 0.01, 1e12)
+        if self.fraction is not None:
+            number_within("fraction", self.fraction, 1e-100)
+
+    def _fractions(self, caught: Floats) -> Floats:
+        """The fraction of each sample that is counted."""
+        most = np.full(len(caught), self.fraction or 1.0)
+        if self.counted is None:
+            return most
+        return np.minimum(most, self.counted / np.maximum(caught.sum(axis=1), 1e-100))
+
+    def _observe(self, abundance: Floats, rng: np.random.Generator) -> Floats:
+        """What is reported for the true `abundance` (sample, stage)."""
+        caught = patchy(
+            patchy(abundance, self.patchiness, rng, shared=True), self.stage_patchiness, rng
+        )
+        if self.counted is None and self.fraction is None:
+            return caught
+        fraction = self._fractions(caught)[:, None]
+        expected = caught * fraction
+        # Beyond this a count is exact to seven digits, and soon too large to draw.
+        many = expected > 1e14
+        return np.where(many, caught, rng.poisson(np.where(many, 0, expected)) / fraction)
+
+
+def patchy(
+    values: Floats, spread: Floats | float, rng: np.random.Generator, shared: bool = False
+) -> Floats:
+    """`values` (row, column) times lognormal noise of mean 1, which a row may have `shared`."""
+    noise = rng.standard_normal((len(values), 1) if shared else values.shape)
+    return values * np.exp(spread * noise - np.square(spread) / 2)
+
+
+def simulated_survey(
+    stations: pd.DataFrame,
+    stages: Sequence[str],
+    abundance: Floats,
+    rates: TrueRates,
+    seed: int | None,
+) -> Survey:
+    """A survey of `abundance` (sample, stage) at `stations`, which carries its truth."""
+    if clash := [stage for stage in stages if stage in stations]:
+        raise SettingError(f"The stations have a column {clash[0]!r}, which is a stage. Drop it.")
+    stations = stations.reset_index(drop=True)
+    standard = [name for name in SAMPLE_ROLES if name in stations]
+    counts = pd.DataFrame(abundance, columns=list(stages))
+    data = pd.concat([stations[standard], counts, stations.drop(columns=standard)], axis=1)
+    note = "These data are simulated" + ("." if seed is None else f", with seed {seed}.")
+    origin = Provenance(Origin("a simulation", range(len(data)), "index"), rates=rates)
+    return Survey(data, tuple(stages), (note,), rates.table(stages), origin)

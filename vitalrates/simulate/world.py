@@ -1,0 +1,145 @@
+"""A model's settings made ready to run: the conditions and rates at any moment."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from vitalrates._arrays import Floats, Mask
+from vitalrates.errors import DevelopmentError, SettingError, listing, one_of
+from vitalrates.rates import egg_production
+from vitalrates.rates.development import CARBON_PER_CHLOROPHYLL
+from vitalrates.simulate.forcing import MOMENT, Forcing, State
+from vitalrates.simulate.life import LifeCycle
+from vitalrates.simulate.population import Rates
+
+if TYPE_CHECKING:
+    from vitalrates.simulate.ibm import IBM
+
+_CONDITIONS = {"temperature": -np.inf, "chlorophyll": 0, "food": 0}
+
+
+class World:
+    """What the animals of an `IBM` live in."""
+
+    def __init__(self, model: "IBM") -> None:
+        self.model, self.tracks = model, model.tracks
+        self.life = LifeCycle.of(model.development, model.stages, model.sexes)
+        if model.food is not None and model.chlorophyll is not None:
+            raise SettingError("Give food or chlorophyll, not both.")
+        self._conditions = {
+            name: Forcing(name, getattr(model, name), least)
+            for name, least in _CONDITIONS.items()
+            if getattr(model, name) is not None
+        }
+        self._mortality = [
+            Forcing(f"The mortality of {stage}", rate, by_name=True)
+            for stage, rate in zip(
+                self.life.stages, self.life.assigned(model.mortality), strict=True
+            )
+        ]
+        laying = model.egg_production
+        if isinstance(laying, str) and one_of("egg_production", laying, ["temperature_food"]):
+            laying = egg_production
+        self._laying = None if laying is None else Forcing("egg_production", laying, by_name=True)
+        self._females = None if model.females is None else Forcing("females", model.females)
+        if self._females and not self._laying:
+            raise SettingError("Prescribed females lay no eggs without egg_production=. Give it.")
+        given = [*self._conditions.values(), *self._mortality, self._laying, self._females]
+        self.forcings = [forcing for forcing in given if forcing is not None]
+        by_track = (f.tracks for f in self.forcings if f.tracks is not None)
+        self.labels = self.tracks._labels if self.tracks else next(by_track, pd.RangeIndex(1))
+        self.check_tracks(self.forcings)
+        self._check_needs(laying is egg_production)
+        #: Whether the rates are the same at every moment.
+        self.unchanging = self.tracks is None and all(
+            f.constant is not None for f in (*self._conditions.values(), *self._mortality)
+        )
+
+    def _check_needs(self, modelled_eggs: bool) -> None:
+        known = {*self._conditions, *(self.tracks._values if self.tracks else ())}
+        known |= {"food"} if "chlorophyll" in known else set()
+        development = self.model.development
+        for name in ("temperature", "food") if modelled_eggs else development.needs:
+            if name not in known:
+                user = development if name in development.needs else "Egg production"
+                also = " or chlorophyll=" if name == "food" else ""
+                raise SettingError(f"{user} needs {name}. Give {name}={also}, or tracks with it.")
+
+    def check_tracks(self, forcings: Iterable[Forcing]) -> None:
+        """Refuse series whose tracks are not the model's."""
+        for forcing in forcings:
+            if forcing.tracks is not None and not forcing.tracks.equals(self.labels):
+                raise SettingError(
+                    f"{forcing.name} has the tracks {listing(forcing.tracks, 5)}, but the model "
+                    f"has {listing(self.labels, 5)}. Give the same ones, in the same order."
+                )
+
+    @property
+    def first_day(self) -> float:
+        """Where a run starts unless told otherwise."""
+        starts = [f.days[0] for f in self.forcings if f.days is not None]
+        return float(
+            max([*starts, *([self.tracks._first.min()] if self.tracks else [])], default=0)
+        )
+
+    def check_span(self, first: float, last: float) -> None:
+        """Refuse a run that leaves the days for which conditions are known."""
+        for forcing in self.forcings:
+            forcing.check_span(first, last)
+        if self.tracks is not None:
+            start, end = self.tracks._first.min(), self.tracks._last.max()
+            if first < start - MOMENT or last > end + MOMENT:
+                raise SettingError(
+                    f"The tracks last from day {start:g} to {end:g}, but the run from {first:g} to "
+                    f"{last:g}. Change days= or start_day=."
+                )
+
+    def active(self, day: float) -> Mask:
+        """The tracks that exist at a moment."""
+        return self.tracks._active(day) if self.tracks else np.ones(len(self.labels), dtype=bool)
+
+    def state(self, day: float, adults: Floats) -> dict[str, Any]:
+        """The conditions on each track, given the animals in the final stages."""
+        state = {"day": day, "track": self.labels.to_numpy()}
+        state |= self.tracks._at(day) if self.tracks else {}
+        for name, forcing in self._conditions.items():
+            state[name] = forcing(state)
+        if "chlorophyll" in state and ("food" not in state or "chlorophyll" in self._conditions):
+            state["food"] = CARBON_PER_CHLOROPHYLL * state["chlorophyll"]
+        share = 1 if len(self.life.final) > 1 else self.model.sex_ratio
+        state["females"] = self._females(state) if self._females else share * adults[:, 0]
+        return state
+
+    def rates(self, state: State) -> Rates:
+        """Development and mortality, per day."""
+        development, tracks = self.model.development, len(self.labels)
+        temperature, food = state.get("temperature"), state.get("food")
+        try:
+            development._range_warning(temperature)
+            days = development._durations(self.life.moulting, temperature, food)
+        except DevelopmentError as error:
+            raise DevelopmentError(f"On day {state['day']:g}: {error}") from None
+        mortality = [
+            forcing({**state, "stage": stage})
+            for forcing, stage in zip(self._mortality, self.life.stages, strict=True)
+        ]
+        risk = np.reshape(self.tracks._risk if self.tracks else 1.0, (-1, 1))
+        pace = np.column_stack([np.broadcast_to(1 / each, tracks) for each in days])
+        return Rates(pace, risk * np.column_stack(mortality))
+
+    def check_step(self, rates: Rates, dt: float, day: float, active: Mask) -> None:
+        """Refuse a step that is longer than a stage at its mean rate."""
+        fastest = rates.development.max(axis=0, where=active[:, None], initial=0)
+        if dt * fastest.max() > 1 + MOMENT:
+            when = "" if self.unchanging else f" on day {day:g}"
+            raise SettingError(
+                f"dt={dt:g} days could skip {self.life.moulting[fastest.argmax()]}, which lasts "
+                f"only {1 / fastest.max():.3g} days{when}. Take a shorter step, or pool short "
+                "stages with stages=."
+            )
+
+    def laid(self, state: State) -> Floats | float:
+        """The eggs that females lay on each track, per day."""
+        return self._laying(state) * state["females"] if self._laying else 0.0

@@ -1,0 +1,131 @@
+"""The result of a validation, as tables and in words."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vitalrates._version import __version__
+from vitalrates.report.files import csv_text, write_text
+from vitalrates.report.summary import Printable, Summary
+from vitalrates.validation.scores import NUMBERS, score
+
+_MOST_SENTENCES = 24
+# Per day. No survey resolves less.
+_NEGLIGIBLE = 5e-4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation(Printable):
+    """How estimators did on simulated surveys. Print it, or take its tables.
+
+    Attributes
+    ----------
+    seed
+        The seed that repeats it.
+    assumptions
+        For surveys modelled on the user's own: what the answer rests on.
+    """
+
+    _rows: pd.DataFrame
+    _scenario: str
+    _options: Mapping[str, Any]
+    _remarks: tuple[str, ...]
+    seed: int
+    assumptions: tuple[str, ...] = ()
+    _likeness: pd.DataFrame | None = None
+    #: The user's own estimates, by group and pair.
+    _yours: pd.DataFrame | None = None
+    _paths: tuple[Path, ...] = ()
+    _version: str = __version__
+
+    @property
+    def _keys(self) -> list[str]:
+        last = [name for name in ("pair", "stage", "method") if name in self._rows]
+        others = (*NUMBERS, *last, "replicate", "seed", "note")
+        return [*(name for name in self._rows if name not in others), *last]
+
+    def tidy(self) -> pd.DataFrame:
+        """One row per estimator, group and pair. Rates are per day.
+
+        Returns
+        -------
+        DataFrame
+            The grouping columns, `pair` and `method`; the mean `truth` and `estimate`; `bias` (the
+            mean of estimate - truth) and `rmse`; `coverage`, the share of intervals that hold the
+            truth; and `failure_rate`, the share of surveys that gave no estimate. Each of those
+            four has its Monte Carlo standard error in a column that ends in `_mcse`. `n` surveys
+            gave an estimate, and only they count towards the first three.
+        """
+        rates = self._rows.groupby(self._keys, sort=False, dropna=False, observed=True)
+        return pd.DataFrame(
+            [dict(zip(self._keys, key, strict=True)) | score(rows) for key, rows in rates]
+        )
+
+    def replicates(self) -> pd.DataFrame:
+        """Each `replicate`'s `truth`, `estimate`, `conf_low`, `conf_high` and `note`.
+
+        Its `seed` gives that survey again, through the scenario's ``simulate``.
+        """
+        return self._rows[[*self._keys, "replicate", "seed", *NUMBERS, "note"]].copy()
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write `tidy()` as CSV, whole or not at all, and never over a survey's own files."""
+        write_text(path, csv_text(self.tidy()), self._paths)
+
+    def _sentence(self, row: pd.Series) -> str:
+        place = " ".join(str(row[key]) for key in self._keys if not pd.isna(row[key]))
+        if not row["n"] or np.isnan(row["truth"]):
+            return f"{place}: {'there is no truth' if row['n'] else 'no survey gave an estimate'}."
+        bias, error = abs(row["bias"]), row["bias_mcse"]
+        if bias < _NEGLIGIBLE:
+            lean = "no bias to speak of"
+        elif bias < 2 * error:
+            lean = f"no clear bias (under {bias + 2 * error:.3f} per day)"
+        else:
+            share = f" ({bias / row['truth']:.0%})" if row["truth"] >= 0.005 else ""
+            side = "high" if row["bias"] > 0 else "low"
+            lean = f"too {side} by {bias:.3f} per day{share} on average"
+        words = f"{place}: {lean}; one survey is typically off by {row['rmse']:.3f}."
+        if not np.isnan(row["coverage"]):
+            level = f"{100 * self._options.get('level', 0.95):g}%"
+            words += f" Its {level} interval held the truth in {row['coverage']:.0%} of surveys."
+        if row["failure_rate"]:
+            words += f" There was no estimate in {row['failure_rate']:.0%}."
+        return words
+
+    def _summary(self) -> Summary:
+        tidy, boot = self.tidy(), self._options.get("n_boot")
+        cluster = self._options.get("cluster") or ("year" if boot else None)
+        kind = f"{boot:,} bootstrap replicates" if boot else "model-based"
+        facts = {
+            "Scenario": self._scenario,
+            "Surveys": f"{self._rows['replicate'].max():,} simulated, seed {self.seed}",
+            "Intervals": kind + (f", by {cluster}" if cluster else ""),
+            "Version": f"vitalrates {self._version}",
+        }
+        shown = ["truth", "estimate", "bias", "bias_mcse", "rmse", "coverage", "failure_rate"]
+        errors = tidy[[*self._keys, *shown]]
+        if self._yours is not None:
+            errors = errors.merge(self._yours, how="left")[[*self._keys, "yours", *shown]]
+        tables = {"Errors per day": errors}
+        if self._likeness is not None:
+            tables["Your survey beside the simulated ones"] = self._likeness
+        worst = tidy.loc[tidy["rmse"].fillna(np.inf).nlargest(_MOST_SENTENCES).index.sort_values()]
+        heading = "In words" + (", for the largest errors" if len(worst) < len(tidy) else "")
+        return Summary(
+            "How far off is this method on a survey like yours?"
+            if self.assumptions
+            else "Validation",
+            facts,
+            tables,
+            {
+                heading: [self._sentence(row) for _, row in worst.iterrows()],
+                "This rests on these assumptions": self.assumptions,
+                "Warnings": self._remarks,
+            },
+        )

@@ -1,0 +1,224 @@
+"""`validate`: fit estimators to many simulated surveys."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from vitalrates._running import checked_jobs, chosen_seed, run_all
+from vitalrates.errors import SettingError, VitalRatesError, listing, warn, whole_number
+from vitalrates.simulate import catalogue
+from vitalrates.survey.table import Survey
+from vitalrates.validation.result import Validation
+from vitalrates.validation.scores import NUMBERS
+
+_FIT_OPTIONS = ("n_boot", "cluster", "level")
+
+
+class _Outcome(NamedTuple):
+    """One estimator on one survey."""
+
+    #: The groups, the pair or stage, then `NUMBERS` and `note`; None if the fit raised an error.
+    table: pd.DataFrame | None
+    error: str
+    warnings: tuple[str, ...]
+
+
+def validate(
+    estimators: Any,
+    scenario: Any = "example",
+    replicates: int = 100,
+    *,
+    seed: int | None = None,
+    n_jobs: int = 1,
+    progress: bool | None = None,
+    **options: Any,
+) -> Validation:
+    """Measure estimators' errors on simulated surveys whose true rates are known.
+
+    Parameters
+    ----------
+    estimators
+        One, a list, or a dict under labels of your own. An estimator is anything with
+        ``fit(survey)``, or a function of the survey. That returns a DataFrame, or a result whose
+        ``tidy()`` does, with `pair` and `estimate` (per day), and optionally `conf_low` and
+        `conf_high`. Columns of the survey that stand before `pair` are groups.
+    scenario
+        A name from `simulate.scenarios`; an `Experiment` or a `DriftSurvey`; or a function from a
+        seed to a `Survey` that has a `truth`.
+    replicates
+        The number of surveys. Every estimator gets the same ones.
+    seed
+        Fixes the surveys and any bootstraps, whatever `n_jobs` is.
+    n_jobs
+        Processes; -1 for all cores.
+    progress
+        Whether to show a progress bar. By default, in a terminal or notebook.
+    **options
+        `n_boot`, `cluster` or `level`, passed to each ``fit`` that takes them.
+
+    Returns
+    -------
+    Validation
+    """
+    if unknown := [name for name in options if name not in _FIT_OPTIONS]:
+        raise SettingError(
+            f"validate() has no option {unknown[0]!r}. fit() gets {listing(_FIT_OPTIONS)}."
+        )
+    labelled, seed = _labelled(estimators), chosen_seed(seed)
+    scenario = catalogue.scenario(scenario) if isinstance(scenario, str) else scenario
+    simulate = getattr(scenario, "simulate", scenario)
+    if not callable(simulate) or isinstance(simulate, type):
+        raise SettingError(
+            f"A {type(scenario).__name__} is no scenario. Give a name from "
+            "vr.simulate.scenarios(), a model in vr.simulate.Experiment(model, days), or a "
+            "function from a seed to a survey. For surveys like your own, use fit.validate()."
+        )
+    remarks = _mismatches(labelled, scenario)
+    for remark in remarks:
+        warn(remark)
+    streams = np.random.SeedSequence(seed).spawn(whole_number("replicates", replicates, 1))
+    seeds = [stream.generate_state(2).tolist() for stream in streams]
+    tasks = [(_replicate, simulate, list(labelled.values()), options, *pair) for pair in seeds]
+    done = run_all(tasks, [1] * replicates, checked_jobs(n_jobs), progress, "Validation")
+
+    tables = []
+    for at, label in enumerate(labelled):
+        outcomes = [replicate[1][at] for replicate in done]
+        tables.append(_stacked(outcomes, [replicate[0] for replicate in done]).assign(method=label))
+        if errors := [outcome.error for outcome in outcomes if outcome.error]:
+            remarks.append(
+                f"{label} failed on {len(errors):,} of {replicates:,} surveys: {errors[0]}"
+            )
+            warn(remarks[-1])
+        if warned := [outcome.warnings[0] for outcome in outcomes if outcome.warnings]:
+            remarks.append(
+                f"{label} warned on {len(warned):,} of {replicates:,} surveys: {warned[0]}"
+            )
+    rows = pd.concat(tables, ignore_index=True)
+    rows["seed"] = np.array(seeds)[rows["replicate"] - 1, 0]
+    about = getattr(scenario, "description", "")
+    return Validation(
+        rows,
+        getattr(scenario, "name", "own scenario") + (f". {about}" if about else ""),
+        options,
+        tuple(remarks),
+        seed,
+        tuple(getattr(scenario, "assumptions", ())),
+    )
+
+
+def _labelled(estimators: Any) -> dict[str, Any]:
+    if isinstance(estimators, Mapping):
+        labelled = {str(label): estimator for label, estimator in estimators.items()}
+    else:
+        labelled = {}
+        for estimator in estimators if isinstance(estimators, list | tuple) else [estimators]:
+            own = getattr(estimator, "__name__", type(estimator).__name__)
+            labelled[unused_label(getattr(estimator, "_method", own), labelled)] = estimator
+    for label, estimator in labelled.items():
+        if isinstance(estimator, type) or not callable(getattr(estimator, "fit", estimator)):
+            raise SettingError(
+                f"{label} is no estimator. Give one such as vr.VLT(), anything with fit(survey), "
+                "or a function of the survey."
+            )
+    if not labelled:
+        raise SettingError("Give at least one estimator, such as vr.VLT().")
+    return labelled
+
+
+def unused_label(name: str, taken: Mapping[str, Any]) -> str:
+    """`name`, numbered if it has been used."""
+    copies = sum(label.split(" (")[0] == name for label in taken)
+    return f"{name} ({copies + 1})" if copies else name
+
+
+def _mismatches(estimators: Mapping[str, Any], scenario: Any) -> list[str]:
+    true = getattr(getattr(scenario, "model", None), "development", None)
+    return [
+        f"{label} assumes {assumed.name}, but the simulated animals develop by {true.name}, so its "
+        "errors include those of wrong stage durations. To leave them out, give it "
+        "development=scenario.model.development."
+        for label, estimator in estimators.items()
+        if true is not None and (assumed := getattr(estimator, "development", true)) != true
+        if hasattr(assumed, "name")
+    ]
+
+
+def _replicate(
+    simulate: Callable[[int], Survey],
+    estimators: Sequence[Any],
+    options: Mapping[str, Any],
+    seed: int,
+    fit_seed: int,
+) -> tuple[pd.DataFrame, list[_Outcome]]:
+    survey = simulate(seed)
+    truth = getattr(survey, "truth", None)
+    if not isinstance(truth, pd.DataFrame) or not {"pair", "truth"} <= set(truth):
+        raise SettingError(
+            "The scenario must give a Survey whose truth is a DataFrame with pair and truth, as "
+            "run.sample() does."
+        )
+    return truth, [_fit(each, survey, {**options, "seed": fit_seed}) for each in estimators]
+
+
+def _fit(estimator: Any, survey: Survey, options: Mapping[str, Any]) -> _Outcome:
+    fit = getattr(estimator, "fit", estimator)
+    takes = inspect.signature(fit).parameters
+    options = {
+        name: value for name, value in {**options, "progress": False}.items() if name in takes
+    }
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            # An estimator sees no truth, and cannot spoil the survey for the next.
+            result = fit(
+                survey._changed([], {"rates": None}, data=survey.data.copy(), truth=None), **options
+            )
+            for method in ("rates", "tidy"):
+                if not isinstance(result, pd.DataFrame) and callable(getattr(result, method, None)):
+                    result = getattr(result, method)()
+        except Exception as error:  # A user's estimator can fail in any way.
+            if isinstance(error, SettingError):
+                raise
+            kind = "" if isinstance(error, VitalRatesError) else f"{type(error).__name__}: "
+            return _Outcome(None, f"{kind}{error}", ())
+    return _Outcome(_with_truth(result, survey), "", tuple(str(w.message) for w in caught))
+
+
+def _with_truth(table: Any, survey: Survey) -> pd.DataFrame:
+    columns = list(table.columns) if isinstance(table, pd.DataFrame) else []
+    word = next((name for name in ("pair", "stage") if name in columns), None)
+    if word is None or "estimate" not in columns:
+        raise SettingError(
+            "An estimator must give a DataFrame with the columns pair and estimate, or a result "
+            f"whose tidy() does. It gave {listing(columns) or f'a {type(table).__name__}'}."
+        )
+    groups = [name for name in columns[: columns.index(word)] if survey._find(str(name))]
+    keys = table[[*groups, word]].reset_index(drop=True)
+    truth = survey._truth_of(keys)
+    if keys.duplicated().any() or np.isnan(truth).all():
+        raise SettingError(
+            f"An estimator must give one row for each group and {word}, named as in the truth "
+            f"({listing(survey.truth['pair'], 4)}). It gave {listing(keys[word], 6)}."  # type: ignore[index]
+        )
+    numbers = table.reindex(columns=NUMBERS[1:]).reset_index(drop=True).astype(float)
+    return keys.assign(truth=truth, **numbers, note=np.asarray(table.get("note", "")))
+
+
+def _stacked(outcomes: Sequence[_Outcome], truths: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """One estimator's rows, with one for every rate that it gave in any replicate."""
+    found = [
+        o.table.assign(replicate=at) for at, o in enumerate(outcomes, 1) if o.table is not None
+    ]
+    found = found or [t[["pair", "truth"]].assign(replicate=at) for at, t in enumerate(truths, 1)]
+    rows = pd.concat(found, ignore_index=True)
+    keys = list(rows.columns[: rows.columns.get_loc("truth")])
+    numbers = pd.DataFrame({"replicate": np.arange(1, len(outcomes) + 1)})
+    every = rows[keys].drop_duplicates().merge(numbers, how="cross")
+    rows = every.merge(rows, how="left").reindex(columns=[*every, *NUMBERS, "note"])
+    errors = np.array([outcome.error for outcome in outcomes], dtype=object)[rows["replicate"] - 1]
+    return rows.assign(note=np.where(rows["note"].isna(), errors, rows["note"]))
