@@ -16,6 +16,8 @@ test: .venv/dev
 
 benchmarks: .venv/dev
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/simulation.py
+	$(BIN)/python benchmarks/kvile_table.py
 	$(BIN)/python benchmarks/estimators.py
 
 clean:

@@ -145,7 +145,9 @@ def parse_stage(label: str, *, bare: bool = True) -> str | None:
         return pooled("N1", "N6") if series == ["N"] and words != ["n"] else None
     if adult and ADULT not in named:
         if named and not _ADULT_WORDS.intersection(words):
-            return None  # A sexed juvenile, or a unit as in "C5 m-2".
+            # Sexed juveniles count with their stage. Not so "C5 m-2", or the prefix of "Cf_CV".
+            sexed = len(series) < 2 and (words[-1] in _SEXES or words[0] in ("female", "male"))
+            return named[0] if sexed and named in (["C4"], ["C5"]) else None
         named.append(ADULT)
     if named != sorted(named, key=_rank):
         return None

@@ -47,7 +47,7 @@ class Comparison(Printable):
             After those columns come four that sum up the vertical life tables among them.
             `overall` is the mean of their rates, and `overall_positive` that of the positive ones.
             `survivorship_spread` is the highest less the lowest survivorship through the pair, from
-            positive rates; `notable` says whether it is above 0.10.
+            positive rates; `notable` says whether it is above 0.10, and is missing without it.
         """
         first = next(iter(self._results.values()))
         keys = [*first._groups, first._target_word]
@@ -75,7 +75,7 @@ class Comparison(Printable):
             table["overall"] = rates.mean(axis=1, skipna=False)
             table["overall_positive"] = rates.where(rates > 0).mean(axis=1)
             table["survivorship_spread"] = spread
-            table["notable"] = spread > _NOTABLE_SPREAD
+            table["notable"] = (spread > _NOTABLE_SPREAD).astype("boolean").mask(spread.isna())
         return table
 
     def _summary(self) -> Summary:

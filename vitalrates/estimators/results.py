@@ -23,12 +23,18 @@ from vitalrates.estimators.checks import (
 from vitalrates.estimators.own_survey import validate_fit
 from vitalrates.estimators.resampling import Resampling
 from vitalrates.estimators.samples import Samples
+from vitalrates.rates.development import UNSTATED
 from vitalrates.report.files import csv_text, write_text
 from vitalrates.report.summary import Printable, Summary
 from vitalrates.stages import Pair, members
+from vitalrates.survey.taxa import is_species
 from vitalrates.validation.result import Validation
 
 INTERVAL = ["estimate", "std_error", "conf_low", "conf_high"]
+_TRUTH_MISSED = (
+    "some intervals miss the truth. An interval shows chance, but not a method's bias; "
+    "fit.validate() or `vitalrates validate` measures that, on real surveys too."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -204,7 +210,13 @@ class MortalityResult(Printable):
 
     def _cautions(self) -> list[str]:
         """What a reader of the estimates must know."""
-        return []
+        taxon, species = self._samples.survey._from.taxon, self.estimator.development.species
+        if taxon is None or species == UNSTATED or is_species(taxon, species):
+            return []
+        return [
+            f"The survey is of {taxon}, but the stage durations are those of {species}. If these "
+            "differ, so do the rates: choose another development= (--development)."
+        ]
 
     def _more_tables(self) -> dict[str, pd.DataFrame]:
         return {}
@@ -218,6 +230,7 @@ class MortalityResult(Printable):
             "Development": str(estimator.development),
             "Settings": listing(f"{name}={value!r}" for name, value in settings.items()),
             "Survey": f"{counted(len(survey), 'sample')} from {survey._from.origin.name}",
+            "Taxon": survey._from.taxon or "",
             "Intervals": self._intervals(),
             "Version": f"vitalrates {self._version}",
         }
@@ -231,6 +244,11 @@ class MortalityResult(Printable):
         for cell in self._cells:
             if cell.note():
                 remarks.setdefault(cell.note(), []).append(place(cell))
+        if (
+            "truth" in rates
+            and not rates["truth"].between(rates["conf_low"], rates["conf_high"]).all()
+        ):
+            remarks[_TRUTH_MISSED] = ["Simulated data"]
         failed = [check for check in self.check() if check.passed is False]
         brief = f"Checks that need attention: {listing(c.check for c in failed)}. See check()."
         cautions = [

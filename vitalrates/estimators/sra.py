@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
-from vitalrates.errors import FormulaError, SettingError, finite_number, one_of
+from vitalrates.errors import FormulaError, SettingError, finite_number, one_of, true_or_false
 from vitalrates.estimators.base import Fitter, MortalityEstimator
 from vitalrates.estimators.cells import Cell
 from vitalrates.estimators.resampling import Resampling
@@ -76,6 +76,7 @@ class SRA(MortalityEstimator[SRAResult]):
         self._set("smoothing", one_of("smoothing", smoothing, ("GCV", "REML")))
         self._set("engine", one_of("engine", self.engine, ("vitalrates", "pygam")))
         super().__post_init__()
+        true_or_false("weighted_ages", self.weighted_ages)
         formula = self._parsed()
         fixed = [*formula.terms, *(s.inputs for s in formula.smooths if not s.random)]
         if not any("age" in node.names for nodes in fixed for node in nodes):

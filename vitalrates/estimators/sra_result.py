@@ -141,6 +141,11 @@ class SRAResult(MortalityResult):
         """Each regression's rows, as the user sees them and as the model does."""
         formula, survey = self.estimator._parsed(), self._samples.survey
         if rows is not None:
+            if not isinstance(rows, pd.DataFrame | dict | list):
+                raise SettingError(
+                    "rows takes a DataFrame of the formula's variables, age among them. Leave it "
+                    "out for the survey's own rows."
+                )
             rows = pd.DataFrame(rows)
             used = [*formula.terms, *(s.inputs for s in formula.smooths if random or not s.random)]
             inputs = list(dict.fromkeys(node for nodes in used for node in nodes))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
-from vitalrates.errors import FormulaError, SettingError, finite_number, one_of
+from vitalrates.errors import FormulaError, SettingError, finite_number, one_of, true_or_false
 from vitalrates.estimators.base import Fitter, MortalityEstimator
 from vitalrates.estimators.basic import basic_stages
 from vitalrates.estimators.cells import Cell, Target
@@ -77,6 +77,7 @@ class VLT(MortalityEstimator[VLTResult]):
         self._set("negative", one_of("negative", self.negative, ("keep", "drop", "zero")))
         super().__post_init__()
         self._check_formula()
+        true_or_false("restricted", self.restricted)
         if not 0 < finite_number("sex_ratio", self.sex_ratio) < 1:
             raise SettingError(
                 f"sex_ratio={self.sex_ratio} must be the females' share, between 0 and 1. A ratio "

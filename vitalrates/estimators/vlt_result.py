@@ -130,7 +130,7 @@ class VLTResult(MortalityResult):
                 yield cell, positions[cell.group.rows][ledger.kept], stations, rates
 
     def _cautions(self) -> list[str]:
-        settings, cautions = self.estimator, []
+        settings, cautions = self.estimator, super()._cautions()
         if settings.negative != "keep":
             done = "dropped" if settings.negative == "drop" else "set to zero"
             cautions.append(f"Negative rates were {done}, which biases mortality upwards.")

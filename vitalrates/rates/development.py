@@ -17,6 +17,7 @@ from vitalrates.stages import JUVENILES, is_adult, is_copepod, members, standard
 # Fahrenheit readings, and codes for missing values.
 COLDEST, WARMEST = -4.0, 40.0
 CARBON_PER_CHLOROPHYLL = 50.0
+UNSTATED = "species not stated"
 _NOT_FEEDING = ("egg", "N1", "N2")
 
 
@@ -177,7 +178,7 @@ class FixedDurations(Development):
     days: Mapping[str, float]
     _: KW_ONLY
     name: str = "fixed durations"
-    species: str = "species not stated"
+    species: str = UNSTATED
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "days", _StageTable(self.days, "duration"))
@@ -219,7 +220,7 @@ class Belehradek(Development):
     half_saturation: float | None = None
     fitted_range: tuple[float, float] | None = None
     name: str = "own Bělehrádek coefficients"
-    species: str = "species not stated"
+    species: str = UNSTATED
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "a", _StageTable(self.a, "coefficient a"))

@@ -10,6 +10,7 @@ import pandas as pd
 from vitalrates.errors import SettingError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".parquet", ".rda", ".rds", ".json")
 
 
 def _inert(value: object) -> object:
@@ -34,6 +35,8 @@ def check_destination(path: str | os.PathLike[str], inputs: Iterable[Path] = ())
     target = Path(path).expanduser().resolve()
     if target.is_dir():
         raise SettingError(f"Cannot write {path}: it is a folder. Name a file.")
+    if target.suffix.casefold() in _OTHER_FORMATS:
+        raise SettingError(f"Cannot write {path}: tables are written as CSV. Name it .csv.")
     if not target.parent.is_dir():
         raise SettingError(f"Cannot write {path}: its folder does not exist. Create that first.")
     if target.exists() and not target.is_file():

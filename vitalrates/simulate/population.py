@@ -117,8 +117,7 @@ class Population:
             for part in self._pieces()
         ]
         moulting = np.concatenate(ready) if ready else np.empty(0, dtype=np.intp)
-        for at in range(0, len(moulting), _PIECE):
-            rows_left = moulting[at : at + _PIECE]
+        for rows_left in np.array_split(moulting, len(moulting) // _PIECE + 1):
             # The fittest may get through a short stage within the step.
             while len(rows_left):
                 rows_left = self._moult(rows_left)
@@ -133,7 +132,7 @@ class Population:
             self._dead += np.bincount(cell, before - after, cells)
             alive += np.bincount(cell, after, cells)
             self._rows[_NUMBER, part], self._rows[_MARK, part] = after, risked
-            empty += len(after) - np.count_nonzero(after > 0)
+            empty += len(after) - int(np.count_nonzero(after > 0))
         if empty > self._size / 4:
             self._compact()
         return np.hstack([alive.reshape(self._shape), self.adults])

@@ -166,7 +166,7 @@ class Stepper:
             )
         # Long enough for all but the very slowest, and then a spell in which to count recruits.
         days = (1 / self._rates.development + dt).sum(axis=1).max()
-        spell = math.ceil(days / 2 / dt)
+        spell = math.ceil(days * (2 if world.model.cv else 0.5) / dt)
         for left in range(math.ceil(days * (1.01 + 5 * world.model.cv) / dt) + spell, 0, -1):
             if left == spell:
                 animals.restart_tallies()

@@ -15,7 +15,21 @@ from vitalrates.survey.numbers import NOT_AVAILABLE, decimal_marks
 from vitalrates.survey.sheet import Sheet
 from vitalrates.survey.vocabulary import folded, role_of
 
-_TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "median", "sd", "subtotal"}
+# A spreadsheet's subtotal is a label and one of these, as in "Station A Total".
+_TOTALS = {
+    "total",
+    "totals",
+    "subtotal",
+    "sum",
+    "summe",
+    "somme",
+    "totalt",
+    "gesamt",
+    "mean",
+    "average",
+}
+# These could name a station, unless they stand at the foot.
+_STATISTICS = {"median", "sd", "se", "min", "max"}
 # Past this many distinct values a column holds identifiers, not labels that people retype.
 _MOST_LABELS = 2000
 # Several words, or a rule such as "-----".
@@ -91,6 +105,18 @@ def _trimmed(cells: list[Any]) -> list[Any]:
     return [text_of(cell) if isinstance(cell, str) else cell for cell in cells]
 
 
+def _unlabelled_sum(sheet: Sheet) -> Mask:
+    """A last row that has nothing but the sums of the columns above it."""
+    found = np.zeros(len(sheet), dtype=bool)
+    if len(sheet) > 2 and pd.isna(next(iter(sheet.columns.values())).iloc[-1]):
+        filled = [c for c in sheet.columns.values() if not pd.isna(c.iloc[-1])]
+        found[-1] = any(c.iloc[-1] for c in filled) and all(
+            c.dtype.kind in "iuf" and np.isclose(c.iloc[:-1].sum(), c.iloc[-1], rtol=1e-4)
+            for c in filled
+        )
+    return found
+
+
 def _not_samples(sheet: Sheet, labels: dict[str, list[str]]) -> dict[str, Mask]:
     """Rows that are no data, by what they hold instead. Each shows in a column of text."""
     names = list(sheet.columns)
@@ -108,8 +134,16 @@ def _not_samples(sheet: Sheet, labels: dict[str, list[str]]) -> dict[str, Mask]:
         return found
     first = labels[names[0]]
     if (role_of(names[0]) or ("",))[0] not in ("stage", "taxon"):
-        totals = rows(names[0], [text for text in first if folded(text).rstrip(":") in _TOTALS])
-        found["totals"] = totals if 2 * totals.sum() <= len(sheet) else totals & False
+        ends = {
+            text: folded(text).rstrip(":").rpartition(" ")[2]
+            for text in first[:_MOST_LABELS] + first[-20:]
+        }
+        totals = rows(names[0], [text for text, end in ends.items() if end in _TOTALS])
+        foot = totals | rows(names[0], [text for text in ends if folded(text) in _STATISTICS])
+        if foot[-2:].all():
+            totals = totals | np.minimum.accumulate(foot[::-1])[::-1]
+        totals = totals | _unlabelled_sum(sheet)
+        found["totals"] = totals if 3 * totals.sum() <= 2 * len(sheet) else totals & False
     comments = rows(names[0], [text for text in first if text.startswith("#")])
     prose = rows(names[0], [text for text in first if _PROSE.search(text)])
     if (comments | prose).any() and len(names) > 2:

@@ -8,6 +8,7 @@ from vitalrates._arrays import Floats
 from vitalrates.errors import counted, listing
 from vitalrates.stages import ADULT, FEMALE, MALE, is_copepod, members, youngest_first
 from vitalrates.survey.sheet import Sheet
+from vitalrates.survey.vocabulary import raises_counts
 
 
 @dataclass
@@ -19,6 +20,8 @@ class Counts:
     labels: dict[str, list[str]]
     #: ``m2`` or ``m3``, where the source says what the abundances are per.
     per: str | None = None
+    #: Whether adults stand in rows whose sex is unknown, and so are no total.
+    unsexed: bool = False
 
 
 def abundances(sheet: Sheet, column: str) -> Floats:
@@ -79,6 +82,11 @@ def finish(sheet: Sheet, counts: Counts) -> Counts:
             sheet.note(f"{stage} is the sum of {listing(map(repr, labels))}.")
         elif len(members(stage)) > 1 and stage in values:
             sheet.note(f"{labels[0]!r} was read as the pooled stage {stage}.")
+    if counts.per is None and (raising := [name for name in sheet.columns if raises_counts(name)]):
+        sheet.note(
+            f"Counts were taken as they stand, not raised by {listing(raising)}. That will do only "
+            "if all stages of a sample share it."
+        )
     if ADULT in values and (FEMALE in values or MALE in values) and not sheet.options.stages:
         _settle_adults(sheet, counts)
     if not sheet.options.stages or all(map(is_copepod, values)):
@@ -99,15 +107,22 @@ def _settle_adults(sheet: Sheet, counts: Counts) -> None:
             sheet.note(f"{label!r} is empty, so adults are taken by sex.")
         return
     # Each number may have been rounded.
-    if (adults < 0.98 * sexed - 1)[adults > 0].any():
+    fewer, more = (
+        (test & (adults > 0)).any()
+        for test in (adults < 0.98 * sexed - 1, (adults > 1.02 * sexed + 1) & (sexed > 0))
+    )
+    if fewer or (counts.unsexed and not np.allclose(adults, sexed, rtol=0.02, equal_nan=True)):
         total = adults + sexed
+        why = "is at times fewer than the sexed adults" if fewer else "has rows without a sex"
         sheet.note(
-            f"{label!r} is at times fewer than the sexed adults, so it was read as unsexed adults. "
+            f"{label!r} {why}, so it was read as unsexed adults. "
             "C6 is all of them together; C6F and C6M are the sexed ones only."
         )
     else:
         filled = ~(adults > 0) & (sexed > 0) & (len(sexes) == 2)
         total = np.where(filled, sexed, adults)
+        if more and len(sexes) == 2:
+            sheet.note(f"{label!r} was read as all adults, though it is more than the two sexes.")
         if filled.any():
             sheet.note(
                 f"C6 is the sum of the sexes in {counted(int(filled.sum()), 'sample')} without "

@@ -104,6 +104,8 @@ def integrate_layers(
         f"{counted(len(data), 'sample')} per m³ were multiplied by their thickness and summed to "
         f"{counted(int(station.max()) + 1, 'station')} per m², by {listing(key)}."
     ]
+    if station.max() + 1 == len(data):
+        notes.append("No station has a second layer. Check that they were not integrated before.")
     if slight := len(np.unique(station[seams < 0])):
         notes.append(f"Layers overlap slightly at {counted(slight, 'station')}; all were counted.")
     stations = _summed(data, stages, station, thickness, notes)
@@ -152,6 +154,11 @@ def _summed(
         elif groups[name].nunique().max() <= 1 or name in ("year", "month", "day"):
             columns[name] = groups[name].first()
         elif name in _AVERAGED and column.dtype.kind in "iuf":
+            if name not in ("lon", "lat"):
+                notes.append(
+                    f"{name} is the mean of the layers that have one, weighted by their thickness "
+                    "and not by where the animals were."
+                )
             weights = thickness * column.notna()
             columns[name] = (column * weights).groupby(station).sum() / weights.groupby(
                 station

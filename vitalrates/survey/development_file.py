@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from vitalrates.errors import DevelopmentError, listing
+from vitalrates.errors import DevelopmentError, listing, warn
 from vitalrates.rates import Belehradek, Development, FixedDurations
 from vitalrates.rates.published import development_set, development_sets
 from vitalrates.survey.choice import choose_grid
@@ -39,6 +39,8 @@ def read_development(source: Source, *, sheet: str | int | None = None) -> Devel
     options = Options.of(sheet=sheet)
     table = sheet_of(choose_grid(open_source(source, options), options, lambda _: False), options)
     names = {"_".join(words(name)).replace("α", "alpha"): name for name in table.columns}
+    for spelling in {"beta", "β", "exponent"} & set(names):
+        names.setdefault("b", names[spelling])
     fixed = next(
         (names[n] for n in ("duration", "days", "duration_days", "duration_d") if n in names), None
     )
@@ -47,6 +49,8 @@ def read_development(source: Source, *, sheet: str | int | None = None) -> Devel
             f"{table.name} needs either the columns stage and duration, or stage, a and alpha. It "
             f"has {listing(table.columns)}."
         )
+    used = {names.get(name) for name in ("stage", "species", *(() if fixed else ("a", *_SHARED)))}
+    _check_unused(table, [name for name in table.columns if name not in (fixed, *used)], fixed)
     stages = [text_of(cell) for cell in table.columns[names["stage"]]]
     if wrong := [at for at, stage in enumerate(stages) if not stage or stage in stages[:at]]:
         raise table.error(wrong[0], names["stage"], "is no stage of its own. Give each one row.")
@@ -67,6 +71,17 @@ def read_development(source: Source, *, sheet: str | int | None = None) -> Devel
     if np.isfinite(ends).any():
         about["fitted_range"] = ends
     return Belehradek(values, **shared, **about)
+
+
+def _check_unused(table: Sheet, columns: list[str], durations: str | None) -> None:
+    """Refuse other units than days, and warn of numbers that play no part."""
+    units = table.unit_words(durations or "")
+    for name in table.with_role("unit"):
+        units |= {word for cell in table.distinct(name)[1] for word in words(str(cell))}
+    if other := units & {"h", "hr", "hrs", "hour", "hours", "week", "weeks"}:
+        raise DevelopmentError(f"{table.name} is in {other.pop()}. Convert it to days.")
+    if numbers := [name for name in columns if table.columns[name].dtype.kind in "iuf"]:
+        warn(f"{table.name}: {listing(numbers)} played no part. See help(vr.read_development).")
 
 
 def _one_value(table: Sheet, column: str) -> float:

@@ -1,6 +1,7 @@
 """Conditions from a second table, matched by sample or by date."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -105,6 +106,21 @@ def _key(
     """The survey's columns to match, each with the second table's name for it."""
     theirs = {folded(name): name for name in other.columns}
     shared = {name: theirs[folded(name)] for name in data.columns if folded(name) in theirs}
+    places = [
+        [
+            n
+            for n in table
+            if (role_of(str(n)) or ("",))[0] == "place"
+            and n not in shared
+            and n not in shared.values()
+        ]
+        for table in (data, other)
+    ]
+    for ours, spelled in product(*places):
+        # "Stn" is "station" if they have the same values.
+        codes = _shared_codes(data[ours], other[spelled])
+        if ours not in shared and np.isin(codes[len(data) :], codes[: len(data)]).mean() > 0.5:
+            shared[ours] = spelled
     if absent := [name for name in on if name not in shared]:
         raise SurveyError(
             f"{sheet.name} has no column {absent[0]!r} to match; it has {listing(other.columns)}."

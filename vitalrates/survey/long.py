@@ -41,6 +41,9 @@ class Records:
     cell: Ints
     animals: bool
     per: str | None
+    #: The column of abundances, where its name says that they are plain counts.
+    raw: str | None
+    unsexed: bool
 
 
 def stage_label_column(sheet: Sheet) -> str | None:
@@ -49,7 +52,9 @@ def stage_label_column(sheet: Sheet) -> str | None:
         return names[0]
     given = {folded(label) for labels in sheet.options.stages.values() for label in labels}
     for name, column in sheet.columns.items():
-        if column.dtype.kind == "O" and not role_of(name) and sheet.given("stage") is None:
+        # A taxon's name may end in its stage.
+        free = (role_of(name) or ("taxon",))[0] == "taxon"
+        if column.dtype.kind == "O" and free and sheet.given("stage") is None:
             cells = [text_of(cell) for cell in column.iloc[:2000].dropna().unique()[:200]]
             stages = {*stage_headings(cells), *(cell for cell in cells if folded(cell) in given)}
             if len(stages) > max(1, len(cells) / 3):
@@ -60,6 +65,7 @@ def stage_label_column(sheet: Sheet) -> str | None:
 def read_records(sheet: Sheet, stage: str) -> Records:
     """What each row counts, and how many."""
     taxon, sex = taxon_column(sheet), next(iter(sheet.candidates("sex")), None)
+    taxon = None if taxon == stage else taxon
     own = [name for name in (stage, taxon, sex) if name is not None]
     abundance = _abundance_column(sheet, own)
     values = np.ones(len(sheet)) if abundance is None else abundances(sheet, abundance)
@@ -103,12 +109,19 @@ def read_records(sheet: Sheet, stage: str) -> Records:
             )
         units |= {word for kind in kinds for word in words(str(kind))}
     own += [*([abundance] if abundance else []), *sheet.with_role("status", "unit", "abundance")]
-    return Records(own, values, wanted, label, labels, cell, abundance is None, per_unit(units))
+    plain = {"count", "counts", "n", "number", "individualcount"} & set(words(abundance or ""))
+    raw = abundance if plain and not per_unit(units) and sheet.given("abundance") is None else None
+    unsexed = sex is not None and not {"total", "all", "both"} & set(map(folded, sexes))
+    return Records(
+        own, values, wanted, label, labels, cell, abundance is None, per_unit(units), raw, unsexed
+    )
 
 
 def _abundance_column(sheet: Sheet, taken: list[str]) -> str | None:
     """The column of abundances, or None where each row is one animal."""
     given = sheet.given("abundance")
+    if sheet.options.layout == "animals" and (unused := sheet.with_role("abundance")):
+        sheet.note(f"Each row was counted as one animal, as asked, whatever {unused[0]} holds.")
     if sheet.options.layout == "animals" or given is not None:
         return given[0] if given else None
     names = [name for name in sheet.with_role("abundance") if sheet.columns[name].notna().any()]
@@ -223,4 +236,4 @@ def tally(sheet: Sheet, records: Records, sample: Ints, samples: int) -> Counts:
             "that are also counted apart, so it was set aside."
         )
         hide_pooled_zeros(sheet, by_stage, pool, total)
-    return finish(sheet, Counts(by_stage, labels, records.per))
+    return finish(sheet, Counts(by_stage, labels, records.per, records.unsexed))

@@ -166,5 +166,7 @@ def _survey(
         ours: (theirs,) for ours, theirs in described.replaced.items()
     }
     read_from |= {stage: tuple(counts.labels[stage]) for stage in counts.values}
-    provenance = Provenance(sheet.origin, layout, read_from, counts.per, paths)
+    provenance = Provenance(
+        sheet.origin, layout, read_from, counts.per, paths, sheet.taxon or sheet.options.taxon
+    )
     return Survey(data, tuple(counts.values), tuple(sheet.notes), _from=provenance)

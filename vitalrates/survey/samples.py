@@ -8,10 +8,10 @@ from vitalrates.errors import SurveyError, counted, listing
 from vitalrates.survey.codes import combined
 from vitalrates.survey.counts import Counts
 from vitalrates.survey.long import Records, read_records, tally
-from vitalrates.survey.options import SAMPLE_ROLES
+from vitalrates.survey.options import SAMPLE_ROLES, option
 from vitalrates.survey.sheet import Sheet
 from vitalrates.survey.standard import Described, describe
-from vitalrates.survey.vocabulary import IDENTITY_ROLES, MEASURE_WORDS, words
+from vitalrates.survey.vocabulary import IDENTITY_ROLES, MEASURE_WORDS, raises_counts, words
 
 _TIME_AND_PLACE = ("date", "year", "month", "day", "lon", "lat", "depth_min", "depth_max")
 
@@ -70,6 +70,14 @@ def read_long(sheet: Sheet, stage: str) -> tuple[Sheet, Described, Counts]:
             )
         else:
             varying.append(name)
+    for name in filter(raises_counts, varying if records.raw else []):
+        finer = combined(sample, codes[name])[records.wanted]
+        if len(np.unique(finer)) > len(np.unique(sample[records.wanted])):
+            raise SurveyError(
+                f"In {sheet.name}, {name} differs between the stages of a sample, so the ratios of "
+                f"{records.raw} are wrong unless it has been raised. Raise the counts; or, if they "
+                f"are, say so with {option('columns', {'abundance': records.raw})}."
+            )
     if varying:
         sheet.note(f"Left out, as they differ within a sample: {listing(varying)}.")
     counts = tally(sheet, records, sample, samples)

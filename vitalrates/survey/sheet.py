@@ -53,6 +53,8 @@ class Sheet:
     units: dict[str, str] = field(default_factory=dict)
     #: Columns that were renamed because their name stood twice, with that name.
     twins: dict[str, str] = field(default_factory=dict)
+    #: The taxon whose counts are read, once that is known.
+    taxon: str | None = None
 
     def __len__(self) -> int:
         return len(self.origin.rows)

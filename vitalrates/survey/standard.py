@@ -14,7 +14,16 @@ from vitalrates.survey.calendar import calendar_columns
 from vitalrates.survey.numbers import NOT_AVAILABLE
 from vitalrates.survey.options import SAMPLE_ROLES, option
 from vitalrates.survey.sheet import Sheet
-from vitalrates.survey.vocabulary import names_water_temperature, role_of, suggests_temperature
+from vitalrates.survey.vocabulary import (
+    names_water_temperature,
+    role_of,
+    suggests_temperature,
+    words,
+)
+
+_MILLIGRAMS = {"g": 1e3, "mg": 1, "ug": 1e-3, "μg": 1e-3, "ng": 1e-6}
+_CUBIC_METRES = {"m3": 1, "l": 1e-3, "ml": 1e-6}
+_DEPTH_RANGE = r"^\s*(\d+(?:\.\d+)?)\s*(?:-|–|to)\s*(\d+(?:\.\d+)?)\s*m?\s*$"
 
 
 @dataclass
@@ -81,6 +90,7 @@ def no_temperature(source: str, columns: Collection[str]) -> str:
 
 def _position(sheet: Sheet, name: str, role: str) -> Floats:
     values = sheet.numbers(name, angle=True)
+    values = _with_minutes(sheet, name, role, values)
     low, high = (-360, 360) if role == "lon" else (-90, 90)
     if (wrong := (values < low) | (values > high)).any():
         what = "longitude" if role == "lon" else "latitude"
@@ -94,6 +104,20 @@ def _position(sheet: Sheet, name: str, role: str) -> Floats:
         # Rounding undoes the error of the subtraction, which would tell equal places apart.
         values = np.where(beyond, np.round(values - np.sign(values) * 360, 12), values)
     return values
+
+
+def _with_minutes(sheet: Sheet, name: str, role: str, degrees: Floats) -> Floats:
+    """Whole degrees may have their minutes in a column of their own."""
+    for other in sheet.columns:
+        *first, last = words(other) or ("",)
+        if last in ("min", "minutes") and (role_of("".join(first)) or ("",))[0] == role:
+            minutes = sheet.numbers(other, strict=False) if sheet.holds_numbers(other) else degrees
+            # Or it is the least of a range of degrees, and so lies near them.
+            apart = (np.abs(minutes - degrees) > 5).any()
+            if apart and not ((degrees % 1 > 0) | (minutes < 0) | (minutes >= 60)).any():
+                sheet.note(f"{other} was read as the minutes of {name}.")
+                return degrees + np.copysign(minutes / 60, degrees)
+    return degrees
 
 
 def _temperature(sheet: Sheet, name: str, role: str) -> Floats:
@@ -111,6 +135,21 @@ def _amount(sheet: Sheet, name: str, role: str) -> Floats:
     return sheet.numbers(name)
 
 
+def _concentration(sheet: Sheet, name: str, role: str) -> Floats:
+    """In mg/m³, which is µg/l."""
+    said = {word.removesuffix("c") for word in sheet.unit_words(name)}
+    if said & {"cell", "cells"}:
+        raise SurveyError(
+            f"In {sheet.name}, {name} counts cells, but {role} is in mg/m³. Convert it, or rule it "
+            f"out with {option('columns', {role: None})}."
+        )
+    mass, volume = ([unit[w] for w in said if w in unit] for unit in (_MILLIGRAMS, _CUBIC_METRES))
+    factor = mass[0] / volume[0] if len(mass) == len(volume) == 1 else 1
+    if factor != 1:
+        sheet.note(f"{name} was multiplied by {factor:g}, to give mg/m³.")
+    return factor * sheet.numbers(name)
+
+
 def _depth(sheet: Sheet, name: str, role: str) -> Floats:
     values = sheet.numbers(name)
     if (values < 0).any():
@@ -123,6 +162,7 @@ def _depth(sheet: Sheet, name: str, role: str) -> Floats:
 _READERS = {
     **dict.fromkeys(["lon", "lat"], _position),
     "temperature": _temperature,
+    **dict.fromkeys(["chlorophyll", "food"], _concentration),
     **dict.fromkeys(["depth_min", "depth_max"], _depth),
 }
 
@@ -134,6 +174,15 @@ def read_standard(sheet: Sheet, name: str, role: str) -> Floats:
 
 def _order_depths(sheet: Sheet, found: dict[str, Any], used: dict[str, str]) -> None:
     """A haul's "from" and "to" run either way, so the values decide which is the top."""
+    for name, column in sheet.columns.items():
+        layered = {"depth", "layer", "stratum"} & set(words(name)) and column.dtype.kind == "O"
+        if layered and not {"depth_min", "depth_max"} & {*found, *sheet.options.columns}:
+            codes, cells = sheet.distinct(name)
+            ends = [re.match(_DEPTH_RANGE, str(cell)) for cell in cells]
+            if ends and all(ends):
+                ranges = np.sort([[float(end[1]), float(end[2])] for end in ends if end])
+                found["depth_min"], found["depth_max"] = np.vstack([ranges, [np.nan] * 2])[codes].T
+                sheet.note(f"{name} was read as ranges of depth, in m.")
     if "depth_min" in found and "depth_max" in found:
         top, bottom = found["depth_min"], found["depth_max"]
         if (swapped := top > bottom).any():

@@ -33,6 +33,7 @@ class Provenance:
     per: str | None = None
     #: The files that results must never overwrite.
     paths: tuple[Path, ...] = ()
+    taxon: str | None = None
     #: The rates behind each simulated sample.
     rates: TrueRates | None = None
 
@@ -74,6 +75,13 @@ class Survey(Printable):
         rows
             True or False for each sample, as in ``survey.data["day"] < 150``.
         """
+        if isinstance(rows, pd.Series) and not rows.index.equals(self.data.index):
+            if not rows.index.sort_values().equals(self.data.index.sort_values()):
+                raise SettingError(
+                    "subset() was given a Series whose index is not the survey's. Make it from "
+                    "survey.data, or pass its values with .to_numpy()."
+                )
+            rows = rows.loc[self.data.index]
         kept = np.asarray(
             rows.fillna(False).astype(bool)
             if str(getattr(rows, "dtype", "")) == "boolean"
@@ -277,6 +285,7 @@ class Survey(Printable):
         }
         facts = {
             "Layout": self._from.layout,
+            "Taxon": self._from.taxon or "",
             "Abundances": {"m2": "per m²", "m3": "per m³", None: ""}[self._from.per],
             "Other columns": listing((n for n in data if n not in (*standard, *self.stages)), 20),
         }

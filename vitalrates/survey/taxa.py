@@ -31,15 +31,16 @@ def choose_taxon(sheet: Sheet, taxa: Sequence[str]) -> list[str]:
     asked = sheet.options.taxon
     if asked is None:
         if len(spellings) > 1:
+            example = next((name for name in names if name[0] != "("), names[-1])
             raise SurveyError(
                 f"{sheet.name} holds several taxa: {listing(names, 20)}. Choose one, as with "
-                f"{option('taxon', next(name for name in names if name[0] != '('))}"
+                f"{option('taxon', example)}"
                 f"{'; an empty name picks the columns without a prefix' * (() in spellings)}."
             )
         return list(taxa)
     wanted = words(asked.casefold())
     if wanted in spellings:
-        return spellings[wanted]
+        return spellings[wanted] + _other_spellings(sheet, wanted, spellings)
     close = [name for name in spellings if wanted and set(wanted) <= set(name)] or [
         name for name in spellings if _abbreviates(wanted, name) or _abbreviates(name, wanted)
     ]
@@ -52,6 +53,27 @@ def choose_taxon(sheet: Sheet, taxa: Sequence[str]) -> list[str]:
             f"{listing(spellings[name][0] for name in close)}. Give one in full."
         )
     raise SurveyError(f"{sheet.name} has no taxon {asked!r}. {nearest(asked, names)}")
+
+
+def _other_spellings(
+    sheet: Sheet, wanted: tuple[str, ...], spellings: dict[tuple[str, ...], list[str]]
+) -> list[str]:
+    """``C. finmarchicus`` beside ``Calanus finmarchicus``. Vaguer likenesses only get a note."""
+    found = []
+    for name, spelled in spellings.items():
+        if name != wanted and (_abbreviates(name, wanted) or _abbreviates(wanted, name)):
+            genera = {other[0] for other in spellings if other[1:] == wanted[1:] and other}
+            same = name[1:] == wanted[1:] and len(genera) == 2
+            found += spelled * same
+            done = "taken as the same taxon" if same else "left out, though it may be the same"
+            sheet.note(f"{spelled[0]!r} was {done}.")
+    return found
+
+
+def is_species(taxon: str, species: str) -> bool:
+    """Whether a survey's `taxon` could be `species`."""
+    short, full = words(taxon.casefold()), words(species.casefold())
+    return set(short) <= set(full) or set(full) <= set(short) or _abbreviates(short[:2], full)
 
 
 def taxon_column(sheet: Sheet) -> str | None:
@@ -74,4 +96,5 @@ def rows_of_taxon(sheet: Sheet, column: str, counted: Mask) -> Mask:
         raise sheet.error(unnamed, column, "leaves a count without its taxon. Fill it in.")
     labels = [str(int(t)) if isinstance(t, float) and t.is_integer() else str(t) for t in taxa]
     chosen = choose_taxon(sheet, labels)
+    sheet.taxon = next(iter(chosen), None)
     return np.isin(codes, [code for code, label in enumerate(labels) if label in chosen])

@@ -52,7 +52,7 @@ class TextGrid(Grid):
         found = [self._trial(delimiter) for delimiter in present]
         if not found or max(found)[:2] < (2, 2):
             found.append(self._trial(" "))
-        self._delimiter, self.head, self._ends = max(found, key=lambda trial: trial[:2])[2:]
+        self._delimiter, self.head, self._ends = max(found, key=lambda trial: trial[:3])[3:]
         self.marks = set()
 
     def _reader(self, delimiter: str, offset: int = 0) -> Iterator[tuple[list[str], int]]:
@@ -71,14 +71,14 @@ class TextGrid(Grid):
                 "a cell is far too long, or a quote is never closed. Correct that line."
             ) from None
 
-    def _trial(self, delimiter: str) -> tuple[int, int, str, list[list[str]], list[int]]:
-        """How well a delimiter suits: the names that it reveals, then the usual width of a row."""
+    def _trial(self, delimiter: str) -> tuple[int, int, int, str, list[list[str]], list[int]]:
+        """How well a delimiter suits: the names that it reveals, the usual width, and its rows."""
         rows = list(islice(self._reader(delimiter), HEAD_ROWS))
         head, ends = [row for row, _ in rows], [0, *(end for _, end in rows)]
         widths = Counter(len(row) for row in head if row).most_common(1)
-        width = widths[0][0] if widths else 0
+        width, regular = widths[0] if widths else (0, 0)
         names = find_header(head, self._options)[1] if width > 1 else 0
-        return names, width, delimiter, head, ends
+        return names, width, regular, delimiter, head, ends
 
     def cells(self) -> list[list[Any]]:
         """See `Grid.cells`."""

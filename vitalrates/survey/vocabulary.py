@@ -8,7 +8,7 @@ _SPELLINGS = {
     "date": "date eventdate samplingdate sampledate collectiondate datecollected towdate datetime "
     "dateutc datelocal datetimeutc isodatetimeutc timestamp startdate datestart dato datum fecha",
     "year": "year yr yyyy sampleyear samplingyear annee année jahr år año",
-    "month": "month mon mo mois monat måned mes",
+    "month": "month mon mo mth mnth mois monat måned mes",
     "day": "dayofyear doy yday yearday yrday julianday julday jday julian juliandate daynumber "
     "startdayofyear day dayofmonth dd jour",
     "lon": "lon longitude long lng decimallongitude londd longdd longitudedd londec lonstart "
@@ -105,6 +105,13 @@ def role_of(name: str) -> tuple[str, int] | None:
         if kept.pop() not in UNIT_WORDS:
             break
     return None
+
+
+def raises_counts(name: str) -> bool:
+    """Whether a column seems to say how much of a sample was counted."""
+    return bool({"split", "splits", "aliquot", "subsample"} & set(words(name))) or (
+        set(words(name)) - {"counted", "sample", "of"} == {"fraction"}
+    )
 
 
 def suggests_temperature(name: str) -> bool:

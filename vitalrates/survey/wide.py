@@ -51,12 +51,19 @@ def read_wide(sheet: Sheet) -> tuple[Sheet, Described, Counts]:
     taken = [name for names in labels.values() for name in names]
     columns = {name: abundances(sheet, name) for name in taken}
     _fill_blanks(sheet, columns, list(headings))
+    labels = {stage: _without_total(sheet, names, columns) for stage, names in labels.items()}
     values = {stage: _summed([columns[name] for name in names]) for stage, names in labels.items()}
     for pool, names in pools.items():
         sheet.note(f"{listing(names)} pools stages that have their own columns, so it is no stage.")
         if sheet.columns[names[0]].dtype.kind in "iuf" or sheet.origin.word == "column":
             hide_pooled_zeros(sheet, values, pool, sheet.numbers(names[0], strict=False))
     units = [sheet.unit_words(name) for name in taken]
+    per = {unit: name for name, unit in zip(taken, map(per_unit, units), strict=True) if unit}
+    if len(per) > 1:
+        raise SurveyError(
+            f"In {sheet.name}, {listing(per.values())} are per m² and per m³, so "
+            "their ratio means nothing. Convert one, or choose columns of one unit with stages=."
+        )
     units += [
         set(words(str(unit))) for n in sheet.with_role("unit") for unit in sheet.distinct(n)[1]
     ]
@@ -64,6 +71,19 @@ def read_wide(sheet: Sheet) -> tuple[Sheet, Described, Counts]:
     described = describe(sheet, taken)
     _note_repeats(sheet, described, counts)
     return sheet, described, counts
+
+
+def _without_total(sheet: Sheet, names: list[str], columns: dict[str, Floats]) -> list[str]:
+    """A stage's columns, less one that only adds up the others, as C5 may beside its sexes."""
+    for name in names if len(names) > 2 else []:
+        parts = [other for other in names if other != name]
+        total = _summed([columns[part] for part in parts])
+        both = (total > 0) & ~np.isnan(columns[name])
+        if both.any() and np.allclose(columns[name][both], total[both], rtol=0.02):
+            sheet.note(f"{name!r} is the total of {listing(map(repr, parts))}, so it stands alone.")
+            columns[name] = np.where(np.isnan(columns[name]), total, columns[name])
+            return [name]
+    return names
 
 
 def _summed(columns: list[Floats]) -> Floats:

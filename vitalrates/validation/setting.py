@@ -77,6 +77,8 @@ class Setting:
             nuisance.append("s(year, bs='re')")
         formula = parse_formula("y ~ " + " + ".join([*terms, *nuisance]), "y")
         model = Model(formula, "REML", None, ["year"], {"season": (0, _YEAR)})
+        # An exact fit, as to a constant temperature, would leave REML no variance to work with.
+        response = response + 1e-7 * np.cos(np.arange(len(rows)) ** 2)
         try:
             return fit_model(model, rows, response, np.ones(len(rows))).model
         except FitError:
