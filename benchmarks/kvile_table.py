@@ -1,4 +1,4 @@
-"""Our version of Table III of Kvile et al. (2016): python benchmarks/kvile_table.py [REPLICATES]."""
+"""Our version of Table III of Kvile et al. (2016): python benchmarks/kvile_table.py [SURVEYS]."""
 
 import sys
 

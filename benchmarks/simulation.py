@@ -16,7 +16,7 @@ MORTALITY = {"egg": 0.42, "N1..N6": 0.1, "C1..C6": 0.05}
 
 
 def individual_step(measure: str, model: IBM, **plan: Any) -> None:
-    """Only animals that are alive and still moulting count; adults are a number, and cost nothing."""
+    """Only living animals that still moult count. Adults are a number, and cost nothing."""
     run = partial(model.run, **plan, seed=1, progress=False)
     moulting = run(record_every=model.dt).abundance.drop(columns=["C6F", "C6M"])
     steps = moulting.to_numpy()[1:].sum()

@@ -244,10 +244,7 @@ class MortalityResult(Printable):
         for cell in self._cells:
             if cell.note():
                 remarks.setdefault(cell.note(), []).append(place(cell))
-        if (
-            "truth" in rates
-            and not rates["truth"].between(rates["conf_low"], rates["conf_high"]).all()
-        ):
+        if ((truth < rates["conf_low"]) | (truth > rates["conf_high"])).any():
             remarks[_TRUTH_MISSED] = ["Simulated data"]
         failed = [check for check in self.check() if check.passed is False]
         brief = f"Checks that need attention: {listing(c.check for c in failed)}. See check()."

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 _WIDTH = 100
+_STYLE = "<style>.vitalrates td, .vitalrates th {padding: 0.1em 0.6em; text-align: right}</style>"
 
 
 def _cells(column: pd.Series) -> list[str]:
@@ -20,7 +21,7 @@ def _cells(column: pd.Series) -> list[str]:
     elif known.max() >= 100:
         form = ".1f"
     else:
-        form = ".2e" if 0 < known.max() < 1e-3 else ".4f"
+        form = ".2e" if 0 < known.max() < 2e-4 else ".4f"
     return ["NaN" if pd.isna(value) else format(value, form) for value in column]
 
 
@@ -81,7 +82,7 @@ class Summary:
             if items:
                 bullets = "".join(f"<li>{escape(item)}</li>" for item in items)
                 parts.append(f"<p><b>{escape(caption)}</b></p><ul>{bullets}</ul>")
-        return f'<div class="vitalrates">{"".join(parts)}</div>'
+        return f'<div class="vitalrates">{_STYLE}{"".join(parts)}</div>'
 
 
 class Printable:

@@ -3,8 +3,11 @@
 All animals in one stage on one track, a *cell*, develop and risk death at one rate, each animal's
 development times its own fitness. So each cell keeps two running sums: of the development rate and
 of mortality. An animal notes the first sum at which its moult-cycle fraction will reach 1, and the
-second sum as it was when the animal was last known alive. A step then costs an animal one
-comparison, and its deaths are drawn only when it moults or is counted.
+second as it was when the animal was last known alive. A step then costs an animal one comparison,
+and deaths are settled only when it moults or is counted.
+
+A single animal under random deaths needs one draw in its life: the risk that it can bear, which
+is exponentially distributed. What is left of that *reserve* is added to its mark.
 """
 
 from dataclasses import dataclass
@@ -18,7 +21,7 @@ from vitalrates.rates import survivorship
 
 MOST_ROWS = 50_000_000
 # Rows at a time: few enough to stay in the processor's cache.
-_PIECE = 1 << 15
+_PIECE, _MOULTS = 1 << 15, 1 << 13
 # A duration that is a whole number of steps must not gain a step through rounding.
 _WHOLE_CYCLE = 1 - 1e-10
 _GOLDEN = (5**0.5 - 1) / 2
@@ -48,12 +51,21 @@ class Rules:
     shares: tuple[float, ...]
 
 
+def _look_up(values: Floats, positions: Ints) -> Floats:
+    """`values[positions]`, without the cost of checking positions that are known to be valid."""
+    return values.take(positions, mode="wrap")
+
+
 class Population:
     """Moulting animals as rows, and those in a final stage as a number for each track."""
 
     def __init__(self, tracks: int, stages: int, rules: Rules, rng: np.random.Generator) -> None:
         self._shape, self._rules, self._rng = (tracks, stages), rules, rng
-        self._size, self._day = 0, 0.0
+        self._size, self._empty, self._day = 0, 0, 0.0
+        self._single = rules.random and rules.super_individual == 1
+        self._last = np.tile(np.arange(stages) == stages - 1, tracks)
+        #: Whether some animals were placed part-way through a stage.
+        self._untimed = False
         self._cell, self._rows = np.empty(0, dtype=np.intp), np.empty((6, 0))
         self._developed, self._risked = np.zeros((2, tracks * stages))
         self._pace, self._hazard = np.zeros((2, tracks * stages))
@@ -90,13 +102,14 @@ class Population:
             return
         rows, place = self._new_rows(stage, self._whole(stage, animals))
         cell = self._cell[rows]
-        self._enter(rows, np.zeros(len(place)))
+        self._start(rows, np.zeros(len(place)))
         if spread:
             # Ages follow an exponential distribution that ends at the moult.
             cycle = self._rows[_DUE, rows] - self._developed[cell]
             risk = np.maximum(self._hazard[cell] * cycle / self._pace[cell], 1e-9)
             self._rows[_DUE, rows] += cycle * np.log1p(place * np.expm1(-risk)) / risk
             self._rows[_ENTERED, rows] = self._rows[_BORN, rows] = np.nan
+            self._untimed = True
 
     def step(self, dt: float, eggs: Floats, arrivals: Floats) -> None:
         """Pass `dt` days, in which `eggs` are laid and `arrivals` join the first final stage."""
@@ -110,30 +123,41 @@ class Population:
             self.add(self._shape[1], arrivals, spread=False)
         if eggs.any():
             rows, place = self._new_rows(0, self._whole("laid", eggs))
-            self._enter(rows, place * dt * self._rules.carry_over)
-            self._rows[_BORN, rows] = self._rows[_ENTERED, rows]
-        ready = [
-            part.start + np.flatnonzero(self._rows[_DUE, part] <= self._developed[self._cell[part]])
-            for part in self._pieces()
-        ]
-        moulting = np.concatenate(ready) if ready else np.empty(0, dtype=np.intp)
-        for rows_left in np.array_split(moulting, len(moulting) // _PIECE + 1):
+            self._start(rows, place * dt * self._rules.carry_over)
+        due, ready = self._rows[_DUE], [np.empty(0, dtype=np.intp)]
+        for part in self._pieces():
+            ready.append(
+                part.start + (due[part] <= _look_up(self._developed, self._cell[part])).nonzero()[0]
+            )
+        moulting = np.concatenate(ready)
+        for at in range(0, len(moulting), _MOULTS):
+            left = moulting[at : at + _MOULTS]
             # The fittest may get through a short stage within the step.
-            while len(rows_left):
-                rows_left = self._moult(rows_left)
+            while len(left):
+                left = self._moult(left)
 
     def census(self) -> Floats:
-        """Draw the deaths up to now, and count the living (track, stage)."""
-        alive, cells, empty = np.zeros_like(self._dead), len(self._dead), 0
+        """Settle the deaths up to now, and count the living (track, stage)."""
+        alive, cells = np.zeros_like(self._dead), len(self._dead)
         for part in self._pieces():
-            cell, before = self._cell[part], self._rows[_NUMBER, part]
-            risked = self._risked[cell]
-            after = self._row_survivors(before, risked - self._rows[_MARK, part])
-            self._dead += np.bincount(cell, before - after, cells)
-            alive += np.bincount(cell, after, cells)
-            self._rows[_NUMBER, part], self._rows[_MARK, part] = after, risked
-            empty += len(after) - int(np.count_nonzero(after > 0))
-        if empty > self._size / 4:
+            cell, number, mark = (
+                self._cell[part],
+                self._rows[_NUMBER, part],
+                self._rows[_MARK, part],
+            )
+            risked = _look_up(self._risked, cell)
+            if self._single:
+                died = (risked > mark).nonzero()[0]
+                self._dead += np.bincount(cell[died], minlength=cells)
+                self._vacate(part.start + died)
+            else:
+                after = self._survivors(number, risked - mark)
+                self._dead += np.bincount(cell, number - after, cells)
+                died = ((after == 0) & (number > 0)).nonzero()[0]
+                number[:], mark[:] = after, risked
+                self._vacate(part.start + died)
+            alive += np.bincount(cell, number, cells)
+        if self._empty > self._size / 3:
             self._compact()
         return np.hstack([alive.reshape(self._shape), self.adults])
 
@@ -141,7 +165,17 @@ class Population:
         """Lose the animals on tracks that have ended. Call it straight after a census."""
         rows = np.flatnonzero(np.repeat(tracks, self._shape[1])[self._cell[: self._size]])
         self.lost += self._rows[_NUMBER, rows].sum() + self.adults[tracks].sum()
-        self._rows[_NUMBER, rows], self._rows[_DUE, rows], self.adults[tracks] = 0, np.inf, 0
+        self._vacate(rows[self._rows[_NUMBER, rows] > 0])
+        self.adults[tracks] = 0
+
+    def _vacate(self, rows: Ints) -> None:
+        """Empty rows, which then neither moult nor die."""
+        self._rows[_NUMBER][rows], self._rows[_DUE][rows], self._rows[_MARK][rows] = (
+            0,
+            np.inf,
+            np.inf,
+        )
+        self._empty += len(rows)
 
     def _pieces(self) -> list[slice]:
         # Every piece pays for a sum over all cells, so it should have more rows than those.
@@ -158,9 +192,8 @@ class Population:
         return animals * share
 
     def _row_survivors(self, animals: Floats, risk: Floats) -> Floats:
-        if self._rules.random and self._rules.super_individual == 1:
-            return animals * (self._rng.standard_exponential(len(risk)) >= risk)
-        return self._survivors(animals, risk)
+        """For single animals, `risk` is what their reserves do not cover."""
+        return animals * (risk <= 0) if self._single else self._survivors(animals, risk)
 
     def _whole(self, source: object, animals: Floats) -> Floats:
         """Whole animals where deaths are random, with nothing gained or lost on average."""
@@ -176,7 +209,7 @@ class Population:
         rules = self._rules
         wanted = np.maximum(np.ceil(animals / rules.super_individual), 1)
         wanted = (wanted if rules.random else np.maximum(wanted, rules.least_rows)) * (animals > 0)
-        rows = self._reserve(float(wanted.sum()))
+        rows = self._make_room(float(wanted.sum()))
         counts = wanted.astype(np.intp)
         track = np.repeat(np.arange(len(animals)), counts)
         rank = np.arange(len(track)) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -186,70 +219,92 @@ class Population:
         else:
             self._rows[_NUMBER, rows] = (animals / np.maximum(counts, 1))[track]
         self._cell[rows] = track * self._shape[1] + stage
-        self._rows[_BORN, rows] = self._day
-        self._rows[_SLOWNESS, rows] = self._slowness(len(track))
         self.born += animals.sum()
         # Tracks take turns through the gaps, so that coarse rows round no duration one way.
         return rows, (rank + (0.5 + _GOLDEN * track) % 1) / counts[track]
 
-    def _slowness(self, size: int) -> Floats | float:
+    def _slowness(self, size: int) -> Floats:
         """A gamma rate at a fixed quantile is a fixed multiple of the mean rate; its inverse."""
-        variance = self._rules.cv**2
-        if not variance:
-            return 1.0
-        return 1 / np.maximum(self._rng.gamma(1 / variance, variance, size), 1e-100)
+        if not self._rules.cv:
+            return np.full(size, _WHOLE_CYCLE)
+        shape = self._rules.cv**-2
+        return shape / self._rng.standard_gamma(shape, size)
 
-    def _enter(self, rows: Ints | slice, since: Floats) -> None:
-        """Start rows on the stage of their cell, `since` days ago."""
-        cell = self._cell[rows]
-        start = self._developed[cell] - self._pace[cell] * since
-        self._rows[_DUE][rows] = start + _WHOLE_CYCLE * self._rows[_SLOWNESS][rows]
-        self._rows[_MARK][rows] = self._risked[cell] - self._hazard[cell] * since
+    def _start(self, rows: slice, since: Floats) -> None:
+        """Begin the lives of new rows, `since` days ago."""
+        slowness = self._rows[_SLOWNESS, rows] = self._slowness(len(since))
+        reserve = self._rng.standard_exponential(len(since)) if self._single else 0.0
+        self._rows[_BORN, rows] = self._day - since
+        self._enter(rows, self._cell[rows], since, slowness, reserve)
+
+    def _enter(
+        self,
+        rows: Ints | slice,
+        cell: Ints,
+        since: Floats,
+        slowness: Floats,
+        reserve: Floats | float,
+    ) -> Mask:
+        """Start rows on a stage, `since` days ago. Returns whether each is due to leave it."""
+        ahead = slowness - _look_up(self._pace, cell) * since
+        self._rows[_DUE][rows] = _look_up(self._developed, cell) + ahead
+        since_then = _look_up(self._hazard, cell) * since
+        self._rows[_MARK][rows] = _look_up(self._risked, cell) - since_then + reserve
         self._rows[_ENTERED][rows] = self._day - since
+        return ahead <= 0
 
     def _moult(self, rows: Ints) -> Ints:
         """Moult the rows that are due. Returns those that are due again."""
-        number, due, mark, entered, born, slowness = self._rows
-        cell, before, cells = self._cell[rows], number[rows], len(self._dead)
-        since = (self._developed[cell] - due[rows]) / self._pace[cell] * self._rules.carry_over
-        risk = self._risked[cell] - self._hazard[cell] * since - mark[rows]
-        after = self._row_survivors(before, risk)
-        self._dead += np.bincount(cell, before - after, cells)
+        number, due, mark, _, _, slowness = self._rows
+        cell = _look_up(self._cell, rows)
+        since = _look_up(self._developed, cell) - _look_up(due, rows)
+        since *= self._rules.carry_over / _look_up(self._pace, cell)
+        risk = _look_up(self._risked, cell) - _look_up(self._hazard, cell) * since
+        risk -= _look_up(mark, rows)
+        before = 1.0 if self._single else _look_up(number, rows)
+        after = self._row_survivors(np.asarray(before), risk)
+        self._dead += np.bincount(cell, before - after, len(self._dead))
+        self._time_stage(rows, cell, after, self._day - since)
+        reserve = -risk if self._single else 0 * risk
+        if not self._single:
+            number[rows] = after
 
-        days, age = self._day - since - entered[rows], self._day - since - born[rows]
-        # Animals that were placed part-way through a stage have no duration for it, and no age.
-        timed = after * ~np.isnan(days)
-        days = np.where(timed > 0, days, 0)
-        age = np.where(timed > 0, age, 0)
-        for total, values in zip(self.completed, (1, days, days**2, age, age**2), strict=True):
-            total += np.bincount(cell, timed * values, cells)
+        last = self._last[cell]
+        if (leaving := last | (after == 0)).any():
+            if len(mature := (last & (after > 0)).nonzero()[0]):
+                self._mature(
+                    cell[mature] // self._shape[1], after[mature], since[mature], reserve[mature]
+                )
+            self._vacate(rows[leaving])
+            kept = (~leaving).nonzero()[0]
+            rows, cell, since, reserve = (_look_up(v, kept) for v in (rows, cell, since, reserve))
+        self._cell[rows] = cell = cell + 1
+        slower = self._slowness(len(rows)) if self._rules.redraw_fitness else slowness[rows]
+        return rows[self._enter(rows, cell, since, slower, reserve)]
 
-        last = cell % self._shape[1] == self._shape[1] - 1
-        if last.any():
-            self._mature(cell[last] // self._shape[1], after[last], since[last])
-        number[rows], due[rows] = after * ~last, np.inf
-        going_on = np.flatnonzero(~last & (after > 0))
-        rows = rows[going_on]
-        self._cell[rows] = cell = cell[going_on] + 1
-        if self._rules.redraw_fitness:
-            slowness[rows] = self._slowness(len(rows))
-        self._enter(rows, since[going_on])
-        return rows[due[rows] <= self._developed[cell]]
+    def _time_stage(self, rows: Ints, cell: Ints, animals: Floats, when: Floats) -> None:
+        """Add the animals that completed a stage to the sums of its durations."""
+        days, age = (when - _look_up(self._rows[field], rows) for field in (_ENTERED, _BORN))
+        if self._untimed:
+            animals = animals * ~np.isnan(days)
+            days, age = np.where(animals > 0, days, 0), np.where(animals > 0, age, 0)
+        all_days, all_ages = animals * days, animals * age
+        sums = animals, all_days, all_days * days, all_ages, all_ages * age
+        for total, values in zip(self.completed, sums, strict=True):
+            total += np.bincount(cell, values, len(total))
 
-    def _mature(self, track: Ints, animals: Floats, since: Floats) -> None:
-        first = (
-            animals
-            if len(self._rules.shares) == 1
-            else self._share_of(animals, self._rules.shares[0])
-        )
-        for final, entering in enumerate([first, animals - first][: len(self._rules.shares)]):
-            survivors = self._row_survivors(entering, self._adult_hazard[track, final] * since)
+    def _mature(self, track: Ints, animals: Floats, since: Floats, reserve: Floats) -> None:
+        shares = self._rules.shares
+        first = animals if len(shares) == 1 else self._share_of(animals, shares[0])
+        for final, entering in enumerate([first, animals - first][: len(shares)]):
+            risk = self._adult_hazard[track, final] * since - reserve
+            survivors = self._row_survivors(entering, risk)
             arrived = np.bincount(track, survivors, self._shape[0])
             self._dead_adults[:, final] += np.bincount(track, entering - survivors, self._shape[0])
             self.adults[:, final] += arrived
             self.matured[:, final] += arrived
 
-    def _reserve(self, more: float) -> slice:
+    def _make_room(self, more: float) -> slice:
         if self._size + more > MOST_ROWS:
             raise SettingError(
                 f"The model would hold {self._size + more:,.0f} individuals at once; the limit is "
@@ -258,20 +313,22 @@ class Population:
             )
         start, self._size = self._size, self._size + int(more)
         if self._size > len(self._cell):
-            self._move(slice(0, start), start, int(1.25 * self._size) if start else self._size)
+            self._move(start, int(1.25 * self._size) if start else self._size)
         return slice(start, self._size)
 
     def _compact(self) -> None:
-        kept = np.flatnonzero(self._rows[_NUMBER, : self._size] > 0)
-        self._size = len(kept)
-        if 3 * self._size < len(self._cell):
-            self._move(kept, self._size, int(1.25 * self._size))
-        else:
-            for values in (self._cell, *self._rows):
-                values[: self._size] = values[kept]
+        alive = self._rows[_NUMBER, : self._size] > 0
+        size = int(np.count_nonzero(alive))
+        # The living at the end fill the gaps before it, so that few rows have to move.
+        gaps, late = (~alive[:size]).nonzero()[0], size + alive[size:].nonzero()[0]
+        for values in (self._cell, *self._rows):
+            values[gaps] = _look_up(values, late)
+        self._size, self._empty = size, 0
+        if 4 * size < len(self._cell):
+            self._move(size, int(1.25 * size))
 
-    def _move(self, kept: Ints | slice, size: int, room: int) -> None:
+    def _move(self, size: int, room: int) -> None:
         cell, rows = np.empty(room, dtype=np.intp), np.empty((len(self._rows), room))
         for new, old in zip((cell, *rows), (self._cell, *self._rows), strict=True):
-            new[:size] = old[kept]
+            new[:size] = old[:size]
         self._cell, self._rows = cell, rows
