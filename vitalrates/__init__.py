@@ -4,7 +4,11 @@ from vitalrates import datasets, rates, simulate
 from vitalrates._version import __version__
 from vitalrates.errors import VitalRatesError, VitalRatesWarning
 from vitalrates.estimators.compare import compare
+from vitalrates.estimators.heinle import HeinleGraph
+from vitalrates.estimators.moulting import moulting_rates
+from vitalrates.estimators.shape_fit import MortalityShapes
 from vitalrates.estimators.sra import SRA
+from vitalrates.estimators.survivorship import StageSurvivorship
 from vitalrates.estimators.vlt import VLT
 from vitalrates.rates import Belehradek, FixedDurations, fit_belehradek
 from vitalrates.survey.development_file import read_development
@@ -17,6 +21,9 @@ __all__ = [
     "VLT",
     "Belehradek",
     "FixedDurations",
+    "HeinleGraph",
+    "MortalityShapes",
+    "StageSurvivorship",
     "Survey",
     "VitalRatesError",
     "VitalRatesWarning",
@@ -24,6 +31,7 @@ __all__ = [
     "compare",
     "datasets",
     "fit_belehradek",
+    "moulting_rates",
     "rates",
     "read_development",
     "read_survey",

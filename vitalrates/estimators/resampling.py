@@ -32,6 +32,12 @@ class Resampling:
     cluster: str | None
     level: float
 
+    @property
+    def bootstrap_in_words(self) -> str:
+        """For a summary."""
+        replicates = f"{self.n_boot:,} bootstrap replicates"
+        return f"percentiles of {replicates} by {self.cluster}, seed {self.seed}"
+
     @classmethod
     def of(
         cls, n_boot: int, seed: int | None, n_jobs: int, cluster: str | None, level: float

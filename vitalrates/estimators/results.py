@@ -203,10 +203,7 @@ class MortalityResult(Printable):
         if not how.n_boot:
             robust = f"model-based, robust to correlation within {how.cluster}"
             return f"{100 * how.level:g}%, {robust if how.cluster else self._model_interval}"
-        return (
-            f"{100 * how.level:g}%, percentiles of {how.n_boot:,} bootstrap replicates by "
-            f"{how.cluster}, seed {how.seed}"
-        )
+        return f"{100 * how.level:g}%, {how.bootstrap_in_words}"
 
     def _cautions(self) -> list[str]:
         """What a reader of the estimates must know."""

@@ -1,20 +1,33 @@
 """Simulated populations whose true rates are known, and surveys of them."""
 
+from vitalrates.simulate.age_classes import AgeClassModel, georges_bank
 from vitalrates.simulate.catalogue import scenario, scenarios
+from vitalrates.simulate.cohort import CohortModel, Overwintering
 from vitalrates.simulate.designs import DriftSurvey, Experiment
+from vitalrates.simulate.fjord import malangen
 from vitalrates.simulate.ibm import IBM
 from vitalrates.simulate.norwegian import kvile
 from vitalrates.simulate.ocean import Ocean
 from vitalrates.simulate.sampling import Sampling
+from vitalrates.simulate.shapes import Cannibalism, Linear, Peaked, Stepped
 from vitalrates.simulate.tracks import read_tracks
 
 __all__ = [
     "IBM",
+    "AgeClassModel",
+    "Cannibalism",
+    "CohortModel",
     "DriftSurvey",
     "Experiment",
+    "Linear",
     "Ocean",
+    "Overwintering",
+    "Peaked",
     "Sampling",
+    "Stepped",
+    "georges_bank",
     "kvile",
+    "malangen",
     "read_tracks",
     "scenario",
     "scenarios",

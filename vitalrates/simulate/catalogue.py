@@ -1,12 +1,38 @@
 """The ready scenarios, by name."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
 from vitalrates.errors import SettingError, nearest
+from vitalrates.simulate.age_classes import georges_bank
 from vitalrates.simulate.designs import DriftSurvey, Experiment
+from vitalrates.simulate.fjord import malangen
 from vitalrates.simulate.labrador import SCENARIOS
 from vitalrates.simulate.norwegian import LEVELS, SCHEDULES, example, kvile
+from vitalrates.simulate.sampling import Sampling
+
+
+def _malangen() -> Experiment:
+    # The paper's "twofold" noise: two standard deviations are a factor of 2.
+    return Experiment(
+        malangen(),
+        range(77, 197, 7),
+        sampling=Sampling(stage_patchiness=math.log(2) / 2),
+        name="malangen",
+        description="Miller & Tande's cohort, sampled weekly with twofold noise.",
+    )
+
+
+def _georges_bank() -> Experiment:
+    return Experiment(
+        georges_bank("linear"),
+        range(110, 167, 7),
+        sampling=Sampling(stage_patchiness=0.25),
+        name="georges-bank",
+        description="Nauplii under falling mortality, sampled weekly; the forcing is approximate.",
+    )
+
 
 _MAKERS: dict[str, Callable[[], DriftSurvey | Experiment]] = {
     "example": example,
@@ -16,6 +42,8 @@ _MAKERS: dict[str, Callable[[], DriftSurvey | Experiment]] = {
         for level in LEVELS
     },
     **SCENARIOS,
+    "malangen": _malangen,
+    "georges-bank": _georges_bank,
 }
 
 

@@ -15,6 +15,7 @@ from vitalrates.simulate.ibm import IBM
 from vitalrates.simulate.ocean import Ocean
 from vitalrates.simulate.run import Run
 from vitalrates.simulate.sampling import Sampling
+from vitalrates.simulate.stage_model import StageModel, Trajectory
 from vitalrates.simulate.world import World
 from vitalrates.survey.table import Survey
 
@@ -23,7 +24,7 @@ _PLACES = ["year", "day", "lon", "lat"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _Design(Printable):
-    model: IBM
+    model: Any
     _: KW_ONLY
     start: Mapping[str, Any] = field(default_factory=dict)
     sampling: Sampling = field(default_factory=Sampling)
@@ -32,8 +33,10 @@ class _Design(Printable):
     description: str = ""
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, IBM) or not isinstance(self.sampling, Sampling):
-            raise SettingError("A scenario takes an IBM as its model, and sampling=Sampling(...).")
+        if not isinstance(self.model, IBM | StageModel) or not isinstance(self.sampling, Sampling):
+            raise SettingError("A scenario takes a model such as IBM, and sampling=Sampling(...).")
+        if self.start and isinstance(self.model, StageModel):
+            raise SettingError("This model holds its own spawning. Leave start= out.")
         allowed = set(signature(IBM.run).parameters) - {"self", "days", "seed", "progress"}
         for name in set(self.start) - allowed:
             raise SettingError(f"start= names {name!r}. {nearest(name, sorted(allowed))}")
@@ -61,7 +64,7 @@ class Experiment(_Design):
     Parameters
     ----------
     model
-        An `IBM`.
+        An `IBM`, a `CohortModel` or an `AgeClassModel`.
     days
         The days on which every track is sampled. The run ends with the last.
     start
@@ -79,8 +82,10 @@ class Experiment(_Design):
     days: Sequence[float]
     hauls: int = field(default=1, kw_only=True)
 
-    def run(self, seed: int | None = None, *, progress: bool | None = None) -> Run:
+    def run(self, seed: int | None = None, *, progress: bool | None = None) -> Run | Trajectory:
         """The population itself, before any sampling."""
+        if isinstance(self.model, StageModel):
+            return self.model.run(max(np.ravel(self.days).tolist()) - self.model.start_day)
         first = self.start.get("start_day")
         first = World(self.model).first_day if first is None else first
         days = max(np.ravel(self.days).tolist(), default=first) - first
@@ -123,10 +128,11 @@ class DriftSurvey(_Design):
     def __post_init__(self) -> None:
         super().__post_init__()
         if (
-            self.model.tracks is not None
+            not isinstance(self.model, IBM)
+            or self.model.tracks is not None
             or abs(1 / self.model.dt - round(1 / self.model.dt)) > 1e-7
         ):
-            raise SettingError("The model must have no tracks, and a dt that divides a day.")
+            raise SettingError("The model must be an IBM without tracks, whose dt divides a day.")
         if {"start_day", "record_every"} & set(self.start):
             raise SettingError("start= cannot set start_day or record_every here. Leave them out.")
         self._stations()

@@ -3,6 +3,7 @@
 import inspect
 import numbers
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import is_dataclass
 from typing import Any
 
 import numpy as np
@@ -87,12 +88,43 @@ class Forcing:
             )
 
     def __call__(self, state: State) -> Floats:
-        """The value on each track."""
+        """The value on each track; or, where the state has many days, on each of those."""
+        if np.ndim(state["day"]):
+            return self._over_days(state)
         tracks = len(state["track"])
         if self.constant is not None:
             return np.full(tracks, self.constant)
         if self.days is not None:
             return np.broadcast_to(interpolated(self.days, self._values, state["day"]), tracks)
+        # With one track, plain numbers let a function use `if` and the math module.
+        found = self._apply(
+            {k: v[0] if tracks == 1 and np.ndim(v) else v for k, v in state.items()}
+        )
+        return self._checked(self._numbers(found, tracks), f" on day {state['day']:g}")
+
+    def _over_days(self, state: State) -> Floats:
+        day = state["day"]
+        if self.constant is not None:
+            return np.full(len(day), self.constant)
+        if self.tracks is not None:
+            raise SettingError(f"This model has one track, so {self.name} takes no DataFrame.")
+        if self.days is not None:
+            self.check_span(day[0], day[-1])
+            return np.interp(day, self.days, self._values)
+        try:
+            found = self._apply(state)
+        except SettingError:
+            raise
+        except (TypeError, ValueError):  # It was written for one day at a time.
+            days = (
+                {k: v[at] if np.ndim(v) else v for k, v in state.items()} for at in range(len(day))
+            )
+            found = list(map(self._apply, days))
+        values = self._numbers(found, len(day))
+        first_wrong = np.argmin(np.isfinite(values) & (values >= self._least))
+        return self._checked(values, f" on day {day[first_wrong]:g}")
+
+    def _apply(self, state: State) -> Any:
         assert self._function is not None
         positional, named = self._arguments
         if unknown := [name for name in (*positional, *named) if name not in state]:
@@ -100,16 +132,15 @@ class Forcing:
                 f"The function for {self.name} takes {unknown[0]!r}, which is not known there. "
                 f"Name its arguments from: {listing(state, 20)}."
             )
-        # With one track, plain numbers let a function use `if` and the math module.
-        given = {k: v[0] if tracks == 1 and np.ndim(v) else v for k, v in state.items()}
-        found = self._function(*map(given.get, positional), **{n: given[n] for n in named})
+        return self._function(*map(state.get, positional), **{name: state[name] for name in named})
+
+    def _numbers(self, found: Any, size: int) -> Floats:
         try:
-            values = np.broadcast_to(np.asarray(found, dtype=float), tracks)
+            return np.broadcast_to(np.asarray(found, dtype=float), size)
         except (TypeError, ValueError):
             raise SettingError(
-                f"The function for {self.name} must return a number, or one for each track."
+                f"The function for {self.name} must return a number, or one for each that it gets."
             ) from None
-        return self._checked(values, f" on day {state['day']:g}")
 
     def _checked(self, values: Floats, when: str) -> Floats:
         wrong = ~(np.isfinite(values) & (values >= self._least))
@@ -120,10 +151,16 @@ class Forcing:
             )
         return values
 
-    def __str__(self) -> str:
-        if self.constant is not None:
-            return f"{self.constant:g}"
-        return "a function" if self.days is None else "a series"
+
+def described(value: Any) -> str:
+    """A forcing, or a dict of them by stage, in a few words."""
+    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+        return ", ".join(f"{stage} {described(rate)}" for stage, rate in value.items())
+    if isinstance(value, numbers.Real):
+        return f"{value:.4g}"
+    if isinstance(value, str) or is_dataclass(value):
+        return str(value)
+    return "a function" if callable(value) else "a series"
 
 
 def _arguments(function: Callable[..., Any], by_name: bool) -> tuple[Sequence[str], Sequence[str]]:

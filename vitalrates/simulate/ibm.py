@@ -17,7 +17,7 @@ from vitalrates.errors import (
     warn,
 )
 from vitalrates.report.summary import Printable, Summary
-from vitalrates.simulate.forcing import Forcing
+from vitalrates.simulate.forcing import Forcing, described
 from vitalrates.simulate.run import Run
 from vitalrates.simulate.stepping import Plan, Stepper
 from vitalrates.simulate.tracks import Tracks
@@ -215,19 +215,12 @@ class IBM(Printable):
         return Run(self, seed, Stepper(world, plan, seed).run(get("progress")))
 
     def _facts(self) -> dict[str, str]:
-        def shown(value: Any) -> str:
-            if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
-                return ", ".join(f"{stage} {shown(rate)}" for stage, rate in value.items())
-            if isinstance(value, int | float | str):
-                return value if isinstance(value, str) else f"{value:.4g}"
-            return "a function" if callable(value) else "a series"
-
         names = ("mortality", "temperature", "food", "chlorophyll", "egg_production", "females")
         settings = ("cv", "redraw_fitness", "dt", "carry_over", "deaths", "super_individual")
         return {
             "Development": str(self.development),
             **{
-                name.capitalize().replace("_", " "): shown(getattr(self, name))
+                name.capitalize().replace("_", " "): described(getattr(self, name))
                 for name in names
                 if getattr(self, name) is not None
             },

@@ -5,6 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from vitalrates._arrays import Floats
 from vitalrates.errors import SettingError, listing, nearest
 from vitalrates.rates import Development
 from vitalrates.stages import (
@@ -17,9 +21,12 @@ from vitalrates.stages import (
     members,
     standard_name,
 )
+from vitalrates.survey.options import as_list
 
 #: Holds the animals that have outgrown the known stages. They neither die nor are sampled.
 OLDER = "older"
+#: The same for resting C5, which are sampled.
+DIAPAUSE = "diapause"
 
 
 @dataclass(frozen=True)
@@ -66,13 +73,20 @@ class LifeCycle:
             )
         return self.stages.index(stage)
 
+    def caught(self, stages: Sequence[str] | None) -> list[int]:
+        """The positions of the stages that a net catches; by default all."""
+        wanted = [s for s in self.stages if s != OLDER] if stages is None else as_list(stages)
+        if not wanted:
+            raise SettingError("stages= is empty. Name at least one.")
+        return sorted({self.position(stage, "stages") for stage in wanted})
+
     def assigned(self, mortality: Any) -> list[Any]:
         """Each stage's entry in `mortality`. The narrowest entry that covers a stage wins."""
         by_stage = hasattr(mortality, "items") and all(
             isinstance(key, str) for key, _ in mortality.items()
         )
         if not by_stage or getattr(mortality, "ndim", 1) > 1:
-            return [0.0 if stage == OLDER else mortality for stage in self.stages]
+            return [0.0 if stage in (OLDER, DIAPAUSE) else mortality for stage in self.stages]
         given = {standard_name(label): value for label, value in mortality.items()}
         if len(given) < len(mortality):
             raise SettingError("mortality names a stage twice. Keep one.")
@@ -97,8 +111,10 @@ def _entry(stage: str, given: Mapping[str, Any]) -> Any:
                 return given[min(keys, key=lambda key: len(members(key)))]
         return None
 
-    if stage == OLDER:
-        return given.get(OLDER, 0.0)
+    if stage in (OLDER, DIAPAUSE):
+        if stage in given:
+            raise SettingError(f"No animal dies in {stage}. Leave it out of mortality.")
+        return 0.0
     parts = [covering(single) for single in members(stage)]
     if stage == ADULT and parts[0] is None:
         parts = [covering(FEMALE), covering(MALE)]
@@ -109,3 +125,12 @@ def _entry(stage: str, given: Mapping[str, Any]) -> Any:
             f"{stage} is one stage in this model, but its parts differ in mortality. Give one rate."
         )
     return parts[0]
+
+
+def duration_table(sums: Floats, stages: Sequence[str], lost_freedom: int) -> pd.DataFrame:
+    """Each stage's mean, variance and n, from the sums of animals, of days and of days²."""
+    n, total, squares = sums
+    mean = total / np.where(n > 0, n, np.nan)
+    free = np.where(n > lost_freedom, n - lost_freedom, np.nan)
+    table = {"mean": mean, "variance": np.maximum(squares - total * mean, 0) / free, "n": n}
+    return pd.DataFrame(table, pd.Index(stages, name="stage"))

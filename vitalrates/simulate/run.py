@@ -9,17 +9,15 @@ import numpy as np
 import pandas as pd
 
 from vitalrates._arrays import Floats, Ints
-from vitalrates._running import chosen_seed
 from vitalrates._version import __version__
-from vitalrates.errors import SettingError, finite_number, whole_number
+from vitalrates.errors import SettingError, whole_number
 from vitalrates.report.files import csv_text, write_text
 from vitalrates.report.summary import Printable, Summary
 from vitalrates.simulate.forcing import MOMENT, interpolated
-from vitalrates.simulate.life import OLDER
-from vitalrates.simulate.sampling import Sampling, simulated_survey
+from vitalrates.simulate.life import duration_table
+from vitalrates.simulate.sampling import Sampling, sampling_days
 from vitalrates.simulate.stepping import Record
 from vitalrates.simulate.world import World
-from vitalrates.survey.options import as_list
 from vitalrates.survey.table import Survey
 from vitalrates.survey.truth import TrueRates
 
@@ -126,9 +124,7 @@ class Run(Printable):
         Survey
             With the true rates in `truth`.
         """
-        if unknown := set(noise) - set(Sampling.__dataclass_fields__):
-            raise SettingError(f"sample() has no option {min(unknown)!r}. See help(run.sample).")
-        return self._sample(days, stages, hauls, Sampling(**noise), seed)
+        return self._sample(days, stages, hauls, Sampling._of(noise), seed)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `abundance` as CSV, whole or not at all, and never over the tracks' file."""
@@ -145,20 +141,13 @@ class Run(Printable):
     ) -> Survey:
         world, recorded = World(self.model), self._record.days
         visits = []
-        for day in (finite_number("days", day) for day in as_list(np.asarray(days).tolist())):
-            if not recorded[0] - MOMENT <= day <= recorded[-1] + MOMENT:
-                raise SettingError(
-                    f"Cannot sample day {day:g}: the run lasts from {recorded[0]:g} to "
-                    f"{recorded[-1]:g}."
-                )
+        for day in sampling_days(days, recorded).tolist():
             before = recorded[np.searchsorted(recorded, day + MOMENT) - 1]
             after = recorded[np.searchsorted(recorded, day - MOMENT)]
             tracks = np.flatnonzero(world.active(before) & world.active(after))
             if not len(tracks):
                 raise SettingError(f"No track exists on day {day:g}. Sample another.")
             visits.append((day, np.repeat(tracks, whole_number("hauls", hauls, 1))))
-        if not visits:
-            raise SettingError("Give at least one day to sample.")
         return self._survey(visits, stages, sampling, seed)
 
     def _survey(
@@ -175,9 +164,9 @@ class Run(Printable):
         for day, tracks in visits:
             alive = interpolated(record.days, record.alive, day)
             state = world.state(day, alive[:, len(life.moulting) :])
-            rates = world.rates(state)
+            now = world.rates(state)
             part = {name: state[name] for name in _REPORTED if name in state}
-            part |= {"alive": alive, "mortality": rates.mortality, "days": 1 / rates.development}
+            part |= {"alive": alive, "mortality": now.mortality, "days": 1 / now.development}
             part = {name: values[tracks] for name, values in part.items()}
             parts.append(part | {"track": tracks, "day": np.full(len(tracks), day)})
         found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -191,14 +180,8 @@ class Run(Printable):
             table = table.assign(**stations.reset_index(drop=True))
         if stations is not None or len(world.labels) == 1:
             table = table.drop(columns="track")
-        wanted = [s for s in life.stages if s != OLDER] if stages is None else as_list(stages)
-        caught = sorted({life.position(stage, "stages") for stage in wanted})
-        seed = None if sampling == Sampling() else chosen_seed(seed)
-        observed = sampling._observe(alive[:, caught], np.random.default_rng(seed))
-        names = [life.stages[at] for at in caught]
-        return simulated_survey(
-            table, names, observed, TrueRates(life.stages, mortality, days), seed
-        )
+        rates = TrueRates(life.stages, mortality, days)
+        return sampling._survey(table, alive, rates, life.caught(stages), seed)
 
     def _days(self) -> pd.Index:
         days = self._record.days
@@ -208,13 +191,8 @@ class Run(Printable):
         return pd.DataFrame(values, self._days(), list(columns), copy=True)
 
     def _moments(self, sums: Floats) -> pd.DataFrame:
-        n, total, squares = sums
         # Whole animals are a sample; expected numbers are the distribution itself.
-        free = n - (self.model.deaths == "random")
-        mean = total / np.where(n > 0, n, np.nan)
-        variance = np.maximum(squares - total * mean, 0) / np.where(free > 0, free, np.nan)
-        index = pd.Index(World(self.model).life.moulting, name="stage")
-        return pd.DataFrame({"mean": mean, "variance": variance, "n": n}, index)
+        return duration_table(sums, World(self.model).life.moulting, self.model.deaths == "random")
 
     def _extrapolation(self) -> str | None:
         temperatures, development = self._record.temperatures, self.model.development

@@ -1,14 +1,17 @@
 """From the animals in the water to the numbers in a survey."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vitalrates._arrays import Floats
-from vitalrates.errors import SettingError, number_within
-from vitalrates.survey.options import SAMPLE_ROLES
+from vitalrates._running import chosen_seed
+from vitalrates.errors import SettingError, finite_number, number_within
+from vitalrates.simulate.forcing import MOMENT
+from vitalrates.survey.options import SAMPLE_ROLES, as_list
 from vitalrates.survey.sheet import Origin
 from vitalrates.survey.table import Provenance, Survey
 from vitalrates.survey.truth import TrueRates
@@ -46,6 +49,36 @@ class Sampling:
         if self.fraction is not None:
             number_within("fraction", self.fraction, 1e-100)
 
+    @classmethod
+    def _of(cls, noise: Mapping[str, float]) -> "Sampling":
+        if unknown := set(noise) - set(cls.__dataclass_fields__):
+            raise SettingError(f"sample() has no option {min(unknown)!r}. See help(run.sample).")
+        return cls(**noise)
+
+    def _survey(
+        self,
+        stations: pd.DataFrame,
+        alive: Floats,
+        rates: TrueRates,
+        caught: Sequence[int],
+        seed: int | None,
+    ) -> Survey:
+        """A survey of the `caught` stages of `alive` (sample, stage), which carries its truth."""
+        stages = [rates.stages[at] for at in caught]
+        if clash := [stage for stage in stages if stage in stations]:
+            raise SettingError(
+                f"The stations have a column {clash[0]!r}, which is a stage. Drop it."
+            )
+        seed = None if self == Sampling() else chosen_seed(seed)
+        counts = pd.DataFrame(
+            self._observe(alive[:, caught], np.random.default_rng(seed)), columns=stages
+        )
+        standard = [name for name in SAMPLE_ROLES if name in stations]
+        data = pd.concat([stations[standard], counts, stations.drop(columns=standard)], axis=1)
+        note = "These data are simulated" + ("." if seed is None else f", with seed {seed}.")
+        origin = Provenance(Origin("a simulation", range(len(data)), "index"), rates=rates)
+        return Survey(data, tuple(stages), (note,), rates.table(stages), origin)
+
     def _fractions(self, caught: Floats) -> Floats:
         """The fraction of each sample that is counted."""
         most = np.full(len(caught), self.fraction or 1.0)
@@ -75,20 +108,13 @@ def patchy(
     return values * np.exp(spread * noise - np.square(spread) / 2)
 
 
-def simulated_survey(
-    stations: pd.DataFrame,
-    stages: Sequence[str],
-    abundance: Floats,
-    rates: TrueRates,
-    seed: int | None,
-) -> Survey:
-    """A survey of `abundance` (sample, stage) at `stations`, which carries its truth."""
-    if clash := [stage for stage in stages if stage in stations]:
-        raise SettingError(f"The stations have a column {clash[0]!r}, which is a stage. Drop it.")
-    stations = stations.reset_index(drop=True)
-    standard = [name for name in SAMPLE_ROLES if name in stations]
-    counts = pd.DataFrame(abundance, columns=list(stages))
-    data = pd.concat([stations[standard], counts, stations.drop(columns=standard)], axis=1)
-    note = "These data are simulated" + ("." if seed is None else f", with seed {seed}.")
-    origin = Provenance(Origin("a simulation", range(len(data)), "index"), rates=rates)
-    return Survey(data, tuple(stages), (note,), rates.table(stages), origin)
+def sampling_days(days: Any, run: Floats) -> Floats:
+    """The days to sample, which must lie within those of the `run`."""
+    when = np.array([finite_number("days", day) for day in as_list(np.asarray(days).tolist())])
+    if not len(when):
+        raise SettingError("Give at least one day to sample.")
+    if (outside := (when < run[0] - MOMENT) | (when > run[-1] + MOMENT)).any():
+        raise SettingError(
+            f"Cannot sample day {when[outside][0]:g}: the run lasts from {run[0]:g} to {run[-1]:g}."
+        )
+    return when

@@ -1,6 +1,6 @@
 """A model's settings made ready to run: the conditions and rates at any moment."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,29 +20,58 @@ if TYPE_CHECKING:
 _CONDITIONS = {"temperature": -np.inf, "chlorophyll": 0, "food": 0}
 
 
+def condition_forcings(model: Any, on_tracks: Iterable[str]) -> dict[str, Forcing]:
+    """A model's temperature and food, which with those `on_tracks` must be all that it needs."""
+    if model.food is not None and model.chlorophyll is not None:
+        raise SettingError("Give food or chlorophyll, not both.")
+    given = {
+        name: Forcing(name, getattr(model, name), least)
+        for name, least in _CONDITIONS.items()
+        if getattr(model, name) is not None
+    }
+    known = {*given, *on_tracks}
+    known |= {"food"} if "chlorophyll" in known else set()
+    needs = model.development.needs
+    for name in ("temperature", "food") if isinstance(model.egg_production, str) else needs:
+        if name not in known:
+            user = model.development if name in needs else "Egg production"
+            also = " or chlorophyll=" if name == "food" else ""
+            raise SettingError(f"{user} needs {name}. Give {name}={also}.")
+    return given
+
+
+def with_conditions(state: dict[str, Any], conditions: Mapping[str, Forcing]) -> dict[str, Any]:
+    """`state`, with the values of `conditions` added."""
+    for name, forcing in conditions.items():
+        state[name] = forcing(state)
+    if "chlorophyll" in state and ("food" not in state or "chlorophyll" in conditions):
+        state["food"] = CARBON_PER_CHLOROPHYLL * state["chlorophyll"]
+    return state
+
+
+def laying_forcing(laying: Any) -> Forcing:
+    """Eggs per female per day."""
+    if isinstance(laying, str) and one_of("egg_production", laying, ["temperature_food"]):
+        laying = egg_production
+    return Forcing("egg_production", laying, by_name=True)
+
+
 class World:
     """What the animals of an `IBM` live in."""
 
     def __init__(self, model: "IBM") -> None:
         self.model, self.tracks = model, model.tracks
         self.life = LifeCycle.of(model.development, model.stages, model.sexes)
-        if model.food is not None and model.chlorophyll is not None:
-            raise SettingError("Give food or chlorophyll, not both.")
-        self._conditions = {
-            name: Forcing(name, getattr(model, name), least)
-            for name, least in _CONDITIONS.items()
-            if getattr(model, name) is not None
-        }
+        self._conditions = condition_forcings(model, self.tracks._values if self.tracks else ())
         self._mortality = [
             Forcing(f"The mortality of {stage}", rate, by_name=True)
             for stage, rate in zip(
                 self.life.stages, self.life.assigned(model.mortality), strict=True
             )
         ]
-        laying = model.egg_production
-        if isinstance(laying, str) and one_of("egg_production", laying, ["temperature_food"]):
-            laying = egg_production
-        self._laying = None if laying is None else Forcing("egg_production", laying, by_name=True)
+        self._laying = (
+            None if model.egg_production is None else laying_forcing(model.egg_production)
+        )
         self._females = None if model.females is None else Forcing("females", model.females)
         if self._females and not self._laying:
             raise SettingError("Prescribed females lay no eggs without egg_production=. Give it.")
@@ -51,21 +80,10 @@ class World:
         by_track = (f.tracks for f in self.forcings if f.tracks is not None)
         self.labels = self.tracks._labels if self.tracks else next(by_track, pd.RangeIndex(1))
         self.check_tracks(self.forcings)
-        self._check_needs(laying is egg_production)
         #: Whether the rates are the same at every moment.
         self.unchanging = self.tracks is None and all(
             f.constant is not None for f in (*self._conditions.values(), *self._mortality)
         )
-
-    def _check_needs(self, modelled_eggs: bool) -> None:
-        known = {*self._conditions, *(self.tracks._values if self.tracks else ())}
-        known |= {"food"} if "chlorophyll" in known else set()
-        development = self.model.development
-        for name in ("temperature", "food") if modelled_eggs else development.needs:
-            if name not in known:
-                user = development if name in development.needs else "Egg production"
-                also = " or chlorophyll=" if name == "food" else ""
-                raise SettingError(f"{user} needs {name}. Give {name}={also}, or tracks with it.")
 
     def check_tracks(self, forcings: Iterable[Forcing]) -> None:
         """Refuse series whose tracks are not the model's."""
@@ -104,10 +122,7 @@ class World:
         """The conditions on each track, given the animals in the final stages."""
         state = {"day": day, "track": self.labels.to_numpy()}
         state |= self.tracks._at(day) if self.tracks else {}
-        for name, forcing in self._conditions.items():
-            state[name] = forcing(state)
-        if "chlorophyll" in state and ("food" not in state or "chlorophyll" in self._conditions):
-            state["food"] = CARBON_PER_CHLOROPHYLL * state["chlorophyll"]
+        state = with_conditions(state, self._conditions)
         share = 1 if len(self.life.final) > 1 else self.model.sex_ratio
         state["females"] = self._females(state) if self._females else share * adults[:, 0]
         return state

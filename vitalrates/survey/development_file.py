@@ -97,6 +97,8 @@ def as_development(development: Any) -> Development:
     """What ``development=`` stands for: a published set's name, a file or an object."""
     if isinstance(development, Development):
         return development
+    if hasattr(development, "_as_development"):
+        return development._as_development()
     if isinstance(development, str) and (
         development.strip().casefold() in development_sets()
         or not (os.path.exists(development) or os.path.splitext(development)[1])
@@ -105,6 +107,6 @@ def as_development(development: Any) -> Development:
     if isinstance(development, str | os.PathLike):
         return read_development(development)
     raise DevelopmentError(
-        f"development= takes a name ({listing(development_sets())}), a file, Belehradek(...) or "
-        f"FixedDurations(...), not a {type(development).__name__}."
+        f"development= takes a name ({listing(development_sets())}), a file, Belehradek(...), "
+        f"FixedDurations(...) or a fitted Heinle graph, not a {type(development).__name__}."
     )

@@ -19,7 +19,7 @@ from vitalrates.survey.join import join_conditions
 from vitalrates.survey.options import SAMPLE_ROLES, Options, as_list
 from vitalrates.survey.sheet import Origin
 from vitalrates.survey.sources import Source
-from vitalrates.survey.truth import TrueRates
+from vitalrates.survey.truth import TrueRates, group_means
 
 
 @dataclass(frozen=True)
@@ -217,17 +217,26 @@ class Survey(Printable):
         same = rates is not None and self.data.index.equals(pd.RangeIndex(len(rates.days)))
         return rates if same else None
 
-    def _truth_of(self, keys: pd.DataFrame) -> Floats:
-        """The true rate for each row of `keys`: any grouping columns, then `pair` or `stage`."""
+    def _truth_of(self, keys: pd.DataFrame, quantity: str = "truth") -> Floats:
+        """The true mortality, or ``"duration"``, by row: any groups, then `pair` or `stage`."""
         *groups, word = keys.columns
         if (rates := self._true_rates()) is not None:
+
+            def values(target: str) -> tuple[Floats, Floats]:
+                if quantity == "truth" or target not in self.stages:
+                    return rates.of(target) if quantity == "truth" else rates.duration_of(
+                        target
+                    ), np.ones(len(self))
+                # A stage's duration counts when the animals are in it.
+                return rates.duration_of(target), self.data[target].fillna(0).to_numpy()
+
             columns = {name: self.data[self._column(name, "The result")] for name in groups}
-            return rates.by_group(keys, pd.DataFrame(columns, index=self.data.index))
-        if self.truth is None or word not in self.truth:
+            return group_means(keys, pd.DataFrame(columns, index=self.data.index), values)
+        if self.truth is None or not {word, quantity} <= set(self.truth):
             return np.full(len(keys), np.nan)
         on = [name for name in keys if name in self.truth]
-        known = self.truth.groupby(on, as_index=False, dropna=False)["truth"].mean()
-        return keys[on].merge(known, how="left")["truth"].to_numpy(dtype=float)
+        known = self.truth.groupby(on, as_index=False, dropna=False)[quantity].mean()
+        return keys[on].merge(known, how="left")[quantity].to_numpy(dtype=float)
 
     def _origin(self) -> Origin:
         """Each sample's row in the source, or its index if the rows have changed since."""

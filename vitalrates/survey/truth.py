@@ -1,6 +1,6 @@
 """The rates behind a simulated survey, sample by sample."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,20 +38,42 @@ class TrueRates:
         life = (0.5 if sexed else 1) / np.maximum(mortality, 1e-100)
         return np.average(mortality, axis=1, weights=np.where(np.isinf(days), life, days))
 
+    def duration_of(self, stage: str) -> Floats:
+        """The days in a stage or a pool, in each sample."""
+        parts = [
+            at for at, own in enumerate(self.stages) if set(members(own)) <= set(members(stage))
+        ]
+        whole = sum(len(members(self.stages[at])) for at in parts) == len(members(stage))
+        return self.days[:, parts].sum(axis=1) * (1 if whole else np.nan)
+
     def table(self, stages: Sequence[str]) -> pd.DataFrame:
         """The mean rate of each pair that `stages` make."""
         pairs = list(map(str, consecutive_pairs(stages)))
         return pd.DataFrame({"pair": pairs, "truth": [self.of(pair).mean() for pair in pairs]})
 
-    def by_group(self, keys: pd.DataFrame, groups: pd.DataFrame) -> Floats:
-        """The mean rate of the target in the last column of `keys`, over the row's group."""
-        targets = keys.iloc[:, -1].astype(str)
-        names = list(targets.unique())
-        rates = pd.DataFrame({at: self.of(name) for at, name in enumerate(names)})
-        column = targets.map(names.index).to_numpy(dtype=int)
-        if not len(groups.columns):
-            return rates.mean().to_numpy()[column]
-        by = list(groups.columns)
-        means = groups.join(rates).groupby(by, as_index=False, dropna=False, observed=True).mean()
-        found = keys[by].astype(object).merge(means.astype(dict.fromkeys(by, object)), how="left")
-        return found[rates.columns].to_numpy(dtype=float)[np.arange(len(keys)), column]
+
+def group_means(
+    keys: pd.DataFrame, groups: pd.DataFrame, values: Callable[[str], tuple[Floats, Floats]]
+) -> Floats:
+    """For each row of `keys`, the mean over its group of the `values` and weights of its target.
+
+    The target is in the last column of `keys`, and `groups` has the others for each sample.
+    """
+    targets = keys.iloc[:, -1].astype(str)
+    names, by = list(targets.unique()), list(groups.columns)
+    found = [values(name) for name in names]
+    sums = pd.DataFrame(
+        np.transpose([*(v * w for v, w in found), *(w for _, w in found)]), groups.index
+    )
+    if by:
+        totals = (
+            groups.join(sums)
+            .groupby(by, as_index=False, dropna=False, observed=True)
+            .sum(min_count=1)
+        )
+        rows = keys[by].astype(object).merge(totals.astype(dict.fromkeys(by, object)), how="left")
+    else:
+        rows = pd.DataFrame([sums.sum(min_count=1)] * len(keys))
+    means = rows[sums.columns].to_numpy(dtype=float).reshape(len(keys), 2, -1)
+    total, weight = means[np.arange(len(keys)), :, targets.map(names.index).to_numpy(dtype=int)].T
+    return total / np.where(weight > 0, weight, np.nan)

@@ -15,8 +15,8 @@ from vitalrates.report.summary import Printable, Summary
 from vitalrates.validation.scores import NUMBERS, score
 
 _MOST_SENTENCES = 24
-# Per day. No survey resolves less.
-_NEGLIGIBLE = 5e-4
+# A share of the truth that no survey resolves.
+_NEGLIGIBLE = 0.005
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +40,7 @@ class Validation(Printable):
     _likeness: pd.DataFrame | None = None
     #: The user's own estimates, by group and pair.
     _yours: pd.DataFrame | None = None
+    _unit: str = "per day"
     _paths: tuple[Path, ...] = ()
     _version: str = __version__
 
@@ -82,15 +83,16 @@ class Validation(Printable):
         if not row["n"] or np.isnan(row["truth"]):
             return f"{place}: {'there is no truth' if row['n'] else 'no survey gave an estimate'}."
         bias, error = abs(row["bias"]), row["bias_mcse"]
-        if bias < _NEGLIGIBLE:
+        digits = int(np.clip(1 - np.floor(np.log10(row["rmse"] or 1)), 0, 6))
+        if bias <= _NEGLIGIBLE * abs(row["truth"]):
             lean = "no bias to speak of"
         elif bias < 2 * error:
-            lean = f"no clear bias (under {bias + 2 * error:.3f} per day)"
+            lean = f"no clear bias (under {bias + 2 * error:.{digits}f} {self._unit})"
         else:
-            share = f" ({bias / row['truth']:.0%})" if row["truth"] >= 0.005 else ""
+            share = f" ({bias / row['truth']:.0%})" if bias < 3 * row["truth"] else ""
             side = "high" if row["bias"] > 0 else "low"
-            lean = f"too {side} by {bias:.3f} per day{share} on average"
-        words = f"{place}: {lean}; one survey is typically off by {row['rmse']:.3f}."
+            lean = f"too {side} by {bias:.{digits}f} {self._unit}{share} on average"
+        words = f"{place}: {lean}; one survey is typically off by {row['rmse']:.{digits}f}."
         if not np.isnan(row["coverage"]):
             level = f"{100 * self._options.get('level', 0.95):g}%"
             words += f" Its {level} interval held the truth in {row['coverage']:.0%} of surveys."
@@ -101,7 +103,11 @@ class Validation(Printable):
     def _summary(self) -> Summary:
         tidy, boot = self.tidy(), self._options.get("n_boot")
         cluster = self._options.get("cluster") or ("year" if boot else None)
-        kind = f"{boot:,} bootstrap replicates" if boot else "model-based"
+        kind = (
+            f"{boot:,} bootstrap replicates"
+            if boot
+            else "each estimator's own, without a bootstrap"
+        )
         facts = {
             "Scenario": self._scenario,
             "Surveys": f"{self._rows['replicate'].max():,} simulated, seed {self.seed}",
@@ -112,7 +118,7 @@ class Validation(Printable):
         errors = tidy[[*self._keys, *shown]]
         if self._yours is not None:
             errors = errors.merge(self._yours, how="left")[[*self._keys, "yours", *shown]]
-        tables = {"Errors per day": errors}
+        tables = {f"Errors ({self._unit})": errors}
         if self._likeness is not None:
             tables["Your survey beside the simulated ones"] = self._likeness
         worst = tidy.loc[tidy["rmse"].fillna(np.inf).nlargest(_MOST_SENTENCES).index.sort_values()]

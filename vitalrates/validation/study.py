@@ -77,6 +77,9 @@ def validate(
             "vr.simulate.scenarios(), a model in vr.simulate.Experiment(model, days), or a "
             "function from a seed to a survey. For surveys like your own, use fit.validate()."
         )
+    quantities = {getattr(estimator, "_quantity", "truth") for estimator in labelled.values()}
+    if len(quantities) > 1:
+        raise SettingError("Validate estimators of mortality and of durations in separate calls.")
     remarks = _mismatches(labelled, scenario)
     for remark in remarks:
         warn(remark)
@@ -108,6 +111,7 @@ def validate(
         tuple(remarks),
         seed,
         tuple(getattr(scenario, "assumptions", ())),
+        _unit="days" if "duration" in quantities else "per day",
     )
 
 
@@ -118,12 +122,13 @@ def _labelled(estimators: Any) -> dict[str, Any]:
         labelled = {}
         for estimator in estimators if isinstance(estimators, list | tuple) else [estimators]:
             own = getattr(estimator, "__name__", type(estimator).__name__)
-            labelled[unused_label(getattr(estimator, "_method", own), labelled)] = estimator
+            name = own if isinstance(estimator, type) else getattr(estimator, "_method", own)
+            labelled[unused_label(name, labelled)] = estimator
     for label, estimator in labelled.items():
         if isinstance(estimator, type) or not callable(getattr(estimator, "fit", estimator)):
             raise SettingError(
-                f"{label} is no estimator. Give one such as vr.VLT(), anything with fit(survey), "
-                "or a function of the survey."
+                f"{label} is no estimator. Give one such as vr.VLT(), with its brackets, anything "
+                "with fit(survey), or a function of the survey."
             )
     if not labelled:
         raise SettingError("Give at least one estimator, such as vr.VLT().")
@@ -157,12 +162,17 @@ def _replicate(
 ) -> tuple[pd.DataFrame, list[_Outcome]]:
     survey = simulate(seed)
     truth = getattr(survey, "truth", None)
-    if not isinstance(truth, pd.DataFrame) or not {"pair", "truth"} <= set(truth):
+    if not isinstance(truth, pd.DataFrame) or not {"pair", "stage"} & set(truth):
         raise SettingError(
             "The scenario must give a Survey whose truth is a DataFrame with pair and truth, as "
             "run.sample() does."
         )
-    return truth, [_fit(each, survey, {**options, "seed": fit_seed}) for each in estimators]
+    if truth.empty:
+        raise SettingError("The scenario's surveys have no pair of stages, so nothing to estimate.")
+    # What stands for an estimator's rows if it never gives any.
+    return truth.filter(["pair", "stage"]).drop_duplicates().assign(truth=truth.get("truth")), [
+        _fit(each, survey, {**options, "seed": fit_seed}) for each in estimators
+    ]
 
 
 def _fit(estimator: Any, survey: Survey, options: Mapping[str, Any]) -> _Outcome:
@@ -186,10 +196,14 @@ def _fit(estimator: Any, survey: Survey, options: Mapping[str, Any]) -> _Outcome
                 raise
             kind = "" if isinstance(error, VitalRatesError) else f"{type(error).__name__}: "
             return _Outcome(None, f"{kind}{error}", ())
-    return _Outcome(_with_truth(result, survey), "", tuple(str(w.message) for w in caught))
+    return _Outcome(
+        _with_truth(result, survey, getattr(estimator, "_quantity", "truth")),
+        "",
+        tuple(str(w.message) for w in caught),
+    )
 
 
-def _with_truth(table: Any, survey: Survey) -> pd.DataFrame:
+def _with_truth(table: Any, survey: Survey, quantity: str) -> pd.DataFrame:
     columns = list(table.columns) if isinstance(table, pd.DataFrame) else []
     word = next((name for name in ("pair", "stage") if name in columns), None)
     if word is None or "estimate" not in columns:
@@ -199,13 +213,21 @@ def _with_truth(table: Any, survey: Survey) -> pd.DataFrame:
         )
     groups = [name for name in columns[: columns.index(word)] if survey._find(str(name))]
     keys = table[[*groups, word]].reset_index(drop=True)
-    truth = survey._truth_of(keys)
+    truth = survey._truth_of(keys, quantity)
     if keys.duplicated().any() or np.isnan(truth).all():
         raise SettingError(
-            f"An estimator must give one row for each group and {word}, named as in the truth "
-            f"({listing(survey.truth['pair'], 4)}). It gave {listing(keys[word], 6)}."  # type: ignore[index]
+            f"An estimator must give one row for each group and {word}, named as in the survey's "
+            f"truth, as in 'C1-C2'. It gave {listing(keys[word], 6)}."
         )
-    numbers = table.reindex(columns=NUMBERS[1:]).reset_index(drop=True).astype(float)
+    numbers = table.reindex(columns=NUMBERS[1:]).reset_index(drop=True)
+    try:
+        numbers = numbers.astype(float)
+    except (TypeError, ValueError):
+        raise SettingError("An estimator's estimates and limits must be numbers.") from None
+    if ("conf_low" in table) != ("conf_high" in table) or (
+        numbers["conf_low"] > numbers["conf_high"]
+    ).any():
+        raise SettingError("An estimator's interval needs both conf_low and, above it, conf_high.")
     return keys.assign(truth=truth, **numbers, note=np.asarray(table.get("note", "")))
 
 
@@ -214,7 +236,7 @@ def _stacked(outcomes: Sequence[_Outcome], truths: Sequence[pd.DataFrame]) -> pd
     found = [
         o.table.assign(replicate=at) for at, o in enumerate(outcomes, 1) if o.table is not None
     ]
-    found = found or [t[["pair", "truth"]].assign(replicate=at) for at, t in enumerate(truths, 1)]
+    found = found or [t.assign(replicate=at) for at, t in enumerate(truths, 1)]
     rows = pd.concat(found, ignore_index=True)
     keys = list(rows.columns[: rows.columns.get_loc("truth")])
     numbers = pd.DataFrame({"replicate": np.arange(1, len(outcomes) + 1)})
