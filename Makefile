@@ -18,6 +18,7 @@ benchmarks: .venv/dev
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/simulation.py
 	$(BIN)/python benchmarks/kvile_table.py
+	$(BIN)/python benchmarks/cohorts.py
 	$(BIN)/python benchmarks/estimators.py
 
 clean:

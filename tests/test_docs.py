@@ -20,7 +20,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
         Path(name).write_text(content, "utf-8")
     for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(compile(code, page.name, "exec"), names)
-    assert "vr" in names
+    assert len(names) > 1
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

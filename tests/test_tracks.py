@@ -117,3 +117,29 @@ def test_the_water_at_a_station_came_from_upstream():
     survey = vr.simulate.DriftSurvey(model, ocean, stations, start={"eggs": 1}).simulate(1)
     risk = 8.64 / 111.2 / 100 * np.array([20, 60]) ** 2 / 2
     assert_allclose(survey.data["a"], np.exp(-risk), rtol=1e-6)
+
+
+def test_years_and_months_place_the_days():
+    table = pd.DataFrame({"year": [2020, 2021], "month": [12, 1], "day": [15, 20], "temp": [4, 9]})
+    assert read_tracks(table).tidy()["day"].tolist() == [350, 386]
+
+
+def test_dates_of_different_years_are_not_laid_over_one_another():
+    def series(first):
+        return pd.Series(0.1, pd.date_range(first, periods=400))
+
+    with pytest.raises(vr.VitalRatesError, match="temperature in 2020, mortality in C6M in 2021"):
+        IBM(mortality=series("2021-01-01"), temperature=series("2020-11-01"))
+
+
+def test_a_function_written_for_one_value_serves_many_tracks():
+    warmth = pd.DataFrame({"a": 5, "b": 9}, [0, 9])
+    model = IBM(
+        mortality=lambda temperature: 0.1 if temperature > 6 else 0.2,
+        temperature=warmth,
+        deaths="expected",
+    )
+    run = model.run(9, eggs=1, record_every=3)
+    assert_allclose(run.by_track().sum(axis=1).xs(9, level="day"), np.exp([-1.8, -0.9]))
+    with pytest.raises(vr.VitalRatesError, match="too far apart"):
+        run.sample(4)

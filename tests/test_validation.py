@@ -235,3 +235,43 @@ def test_the_command_line(run, tmp_path):
     assert "True mortality" in run("simulate", "steady-state")[1]
     for wrong in (["simulate", "example", "--cv", 1], ["simulate", "ibm", "--dt", 9], ["validate"]):
         assert run(*wrong)[:2] == (2, "")
+
+
+def one_cruise(**columns):
+    """A steady, even population, sampled on 30 days running."""
+    data = replace(closed(hauls=2), days=range(60, 90)).simulate(1).data
+    return data.assign(**{name: make(data) for name, make in columns.items()})
+
+
+def test_a_transect_is_not_taken_for_a_season():
+    jitter = np.random.default_rng(0).normal(0, 0.1, (2, 60))
+    table = one_cruise(lat=lambda d: 80 - 0.2 * d["day"] + jitter[0], lon=lambda d: 10 + jitter[1])
+    result = vr.VLT().fit(table).validate(10, seed=1)
+    assert "date and place change together" in str(result.assumptions)
+    assert_allclose(result.tidy()["bias"], 0, atol=0.01)
+
+
+@pytest.mark.parametrize("days", [[140] * 59 + [165], [120] * 30 + [270] * 30])
+def test_a_stray_sample_or_two_cruises_show_no_season(days):
+    result = vr.VLT().fit(one_cruise(day=lambda _: days)).validate(2, seed=1)
+    assert sum("UNTESTED" in line for line in result.assumptions) == 2
+
+
+def test_groups_with_seasons_of_their_own_are_pointed_out():
+    tables = [
+        closed(trend, hauls=60).simulate(1).data.assign(area=trend) for trend in (0.03, -0.03)
+    ]
+    result = vr.VLT("mortality ~ 1 | area").fit(pd.concat(tables)).validate(2, seed=1)
+    assert "different seasons" in str(result.assumptions)
+
+
+def test_slow_animals_keep_their_low_rates():
+    slow = vr.FixedDurations({"small": 365, "large": 730, "adult": np.inf})
+    model = IBM(slow, 0.0005, cv=0, dt=10, deaths="expected")
+    run = model.run(10, eggs_per_day=1, steady_start=True)
+    fit = vr.VLT(development=slow).fit(
+        run.sample(0, hauls=80, stage_patchiness=0.1, seed=1).data.pipe(
+            vr.read_survey, stages=list(slow.days)
+        )
+    )
+    assert_allclose(fit.validate(5, seed=1).tidy()["estimate"], estimates(fit), rtol=0.1)

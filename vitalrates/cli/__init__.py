@@ -15,7 +15,12 @@ from vitalrates.errors import VitalRatesError, VitalRatesWarning
 
 # Each command's purpose, first argument, output and groups of flags.
 _COMMANDS = {
-    fit: ("estimate mortality per day", "FILE", "the estimates", [add_estimator, add_reading]),
+    fit: (
+        "estimate mortality per day, or stage durations",
+        "FILE",
+        "the estimates",
+        [add_estimator, add_reading],
+    ),
     inspect: (
         "show how a file is understood",
         "FILE",

@@ -15,15 +15,19 @@ from vitalrates.cli.arguments import (
 from vitalrates.cli.reading import SURVEY_FLAGS, survey_of
 from vitalrates.errors import FitError, SettingError
 from vitalrates.estimators.compare import compare
+from vitalrates.estimators.heinle import HeinleGraph
 from vitalrates.estimators.sra import SRA
+from vitalrates.estimators.transitions import CURVES
 from vitalrates.estimators.vlt import AVERAGES, VLT
 from vitalrates.rates import development_sets
 from vitalrates.simulate import scenario
 from vitalrates.validation import study
 
-_METHODS = ("mm", "ma", "msr", "nlr", "basic", "sra", "compare")
+_METHODS = ("mm", "ma", "msr", "nlr", "basic", "sra", "heinle", "compare")
 _SHARED = ("development", "pairs", "temperature_offset")
 _VLT = ("sex_ratio", "restricted", "negative", "limits", "recruitment_trend", "egg_production")
+_HEINLE = ("curve", "window", "stages")
+_TRUTHS = ("true_mortality", "true_warming", "true_trend")
 _SRA = ("smoothing", "weights", "weighted_ages", "engine")
 
 
@@ -59,6 +63,14 @@ def add_estimator(parser: argparse.ArgumentParser) -> None:
     add("--weights", metavar="COLUMN")
     add("--weighted-ages", action="store_true", default=None)
     add("--engine", choices=("vitalrates", "pygam"))
+    add = parser.add_argument_group("the Heinle graph, for stage durations").add_argument
+    add("--curve", choices=tuple(CURVES), help="default logistic")
+    add("--window", type=_window, metavar="FIRST,LAST", help="the times to use")
+    add("--stages", type=name_list, metavar="C1,C2,C3", help="those of the cohort, or all")
+
+
+def _window(text: str) -> tuple[Any, ...]:
+    return tuple(number_or_name(end.strip()) if end.strip() else None for end in text.split(","))
 
 
 def add_validation(parser: argparse.ArgumentParser) -> None:
@@ -73,19 +85,29 @@ def add_validation(parser: argparse.ArgumentParser) -> None:
 
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """The arguments of the chosen method's estimator."""
-    sra = arguments.method == "sra"
     layers = [] if arguments.integrate else ["layers"]
-    refuse_unused(arguments, _VLT if sra else [*_SRA, *layers], f"on --method {arguments.method}")
-    formula = arguments.formula or (SRA if sra else VLT).formula
+    kinds: dict[str, tuple[Any, list[str]]] = {
+        "sra": (SRA, [*_SHARED, *_SRA, *layers]),
+        "heinle": (HeinleGraph, [*_HEINLE]),
+    }
+    kind, own = kinds.get(arguments.method, (VLT, [*_SHARED, *_VLT]))
+    others = [name for name in (*_SHARED, *_VLT, *_SRA, *_HEINLE, *layers) if name not in own]
+    refuse_unused(arguments, others, f"on --method {arguments.method}")
+    formula = arguments.formula or kind.formula
     if arguments.by:
-        grouped = (SRA if sra else VLT)(formula)._parsed().groups
-        formula += f" {'+' if grouped else '|'} " + " + ".join(
+        formula += f" {'+' if kind(formula)._parsed().groups else '|'} " + " + ".join(
             name if name.isidentifier() else f"`{name}`" for name in arguments.by
         )
-    return {"formula": formula} | given(arguments, [*_SHARED, *([*_SRA, *layers] if sra else _VLT)])
+    return {"formula": formula} | given(arguments, own)
 
 
 def _estimators(method: str, settings: dict[str, Any]) -> list[Any]:
+    if method == "heinle":
+        stages = "all" if settings.get("stages") == ["all"] else settings.get("stages")
+        curve = settings.get("curve", "logistic")
+        return [
+            HeinleGraph(settings["formula"], curve, window=settings.get("window"), stages=stages)
+        ]
     if method == "sra":
         return [SRA(**settings)]
     return [VLT(**settings, method=m) for m in (AVERAGES if method == "compare" else [method])]
@@ -114,8 +136,7 @@ def validate(arguments: argparse.Namespace) -> None:
     running = {"replicates": arguments.replicates, "seed": arguments.seed, "n_jobs": arguments.jobs}
     fitting = {"n_boot": arguments.boot} | given(arguments, ["cluster", "level"])
     if arguments.scenario is not None:
-        own = [*SURVEY_FLAGS, "true_mortality", "true_warming", "true_trend"]
-        refuse_unused(arguments, own, "with --scenario")
+        refuse_unused(arguments, [*SURVEY_FLAGS, *_TRUTHS], "with --scenario")
         world, inputs = scenario(arguments.scenario), checked_inputs(arguments, [])
         estimators = _estimators(
             arguments.method, {"development": world.model.development} | settings
@@ -127,15 +148,18 @@ def validate(arguments: argparse.Namespace) -> None:
         survey = survey_of(arguments)
         inputs = checked_inputs(arguments, survey._from.paths)
         (estimator,) = _estimators(arguments.method, settings)
-        result = estimator.fit(
-            survey, **fitting, seed=arguments.seed, n_jobs=arguments.jobs
-        ).validate(
-            **running,
-            n_boot=arguments.boot,
-            mortality=arguments.true_mortality,
-            warming=arguments.true_warming,
-            recruitment_trend=arguments.true_trend,
-        )
+        fitted = estimator.fit(survey, **fitting, seed=arguments.seed, n_jobs=arguments.jobs)
+        if arguments.method == "heinle":
+            refuse_unused(arguments, _TRUTHS, "on --method heinle")
+            result = fitted.validate(**running)
+        else:
+            result = fitted.validate(
+                **running,
+                n_boot=arguments.boot,
+                mortality=arguments.true_mortality,
+                warming=arguments.true_warming,
+                recruitment_trend=arguments.true_trend,
+            )
     if not result.tidy()["n"].any():
         raise FitError("No simulated survey gave an estimate. Choose a method that suits them.")
     if arguments.output == "-":

@@ -4,7 +4,14 @@ import argparse
 import sys
 from typing import Any
 
-from vitalrates.cli.arguments import checked_inputs, given, name_list, refuse_unused, show
+from vitalrates.cli.arguments import (
+    checked_inputs,
+    given,
+    name_list,
+    number_or_name,
+    refuse_unused,
+    show,
+)
 from vitalrates.errors import SettingError
 from vitalrates.report.files import check_destination, csv_text, write_text
 from vitalrates.simulate import IBM, read_tracks, scenario, scenarios
@@ -38,7 +45,12 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
     add("--start-day", type=float, metavar="DAY")
     add("--eggs", type=float, metavar="N", help="at the start; 100,000 if nothing else is given")
     add("--eggs-per-day", type=float, metavar="N")
-    add("--egg-production", type=float, metavar="E", help="per female per day")
+    add(
+        "--egg-production",
+        type=number_or_name,
+        metavar="E",
+        help="per female per day, or temperature_food",
+    )
     add("--females", type=float, metavar="N", help="prescribed; by default the model's own")
     add("--steady-start", action="store_true", default=None)
     add("--mortality", action="append", type=_rate, metavar="[STAGE=]M", help="per day; repeat")

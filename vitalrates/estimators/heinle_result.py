@@ -297,7 +297,10 @@ class HeinleResult(Printable):
         species = self._samples.survey._from.taxon or UNSTATED
         return FixedDurations(days, name="durations from a Heinle graph", species=species)
 
-    def _summary(self) -> Summary:
+    def _cautions(self) -> list[str]:
+        return ["If later stages die more slowly, durations come out too short, and vice versa."]
+
+    def _summary(self, checks: bool = True) -> Summary:
         how, survey, tidy = self._resampling, self._samples.survey, self.tidy()
         kind = "model-based, taking the samples as independent"
         if how.n_boot:
@@ -326,8 +329,7 @@ class HeinleResult(Printable):
             {
                 "Warnings": [*remarks, *(str(c) for c in self.check() if c.passed is False)],
                 "Notes": [
-                    "If later stages die more slowly, durations come out too short, and vice "
-                    "versa.",
+                    *self._cautions(),
                     *self._samples.notes,
                     *survey.notes,
                 ],

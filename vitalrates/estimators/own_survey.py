@@ -13,7 +13,7 @@ from vitalrates.estimators.cells import Cell
 from vitalrates.rates import Development
 from vitalrates.stages import ADULT, FEMALE, MALE, Pair, is_copepod, youngest_first
 from vitalrates.survey.truth import TrueRates
-from vitalrates.validation.calibration import LEAST_RATE, Calibration
+from vitalrates.validation.calibration import Calibration, least_rate
 from vitalrates.validation.likeness import look_alike
 from vitalrates.validation.result import Validation
 from vitalrates.validation.setting import Setting, Warming
@@ -25,8 +25,6 @@ if TYPE_CHECKING:
 _MOST_SAMPLES = 200_000
 # Enough for an interval's coverage, at a fifth of the usual cost.
 _MOST_BOOTSTRAP = 200
-# Per day.
-_NOTABLE_MISS = 0.01
 # How much a step between two stages' rates counts, beside a miss of a pair's rate.
 _SMOOTHNESS = 0.03
 
@@ -97,11 +95,23 @@ def validate_fit(
         )
     else:
         about_truth = "The true rates are as near those that you gave as rates by stage can be."
+    offset = [
+        "The stations' temperatures are taken as right, and your temperature_offset as a "
+        "correction for the water's past. If it corrects the measurements, change those and fit "
+        "again."
+    ] * bool(estimator.temperature_offset)
     yours = fit._table((cell, {"yours": cell.mortality}) for cell in cells)
     return replace(
         result,
-        assumptions=(about_truth, *result.assumptions),
-        _remarks=(*_misfits(result, yours, mortality is None), *result._remarks),
+        assumptions=(about_truth, *offset, *result.assumptions),
+        _remarks=(
+            *(
+                _misfits(result, yours, 5 * least_rate(rates.days))
+                if mortality is None
+                else _departures(pairs, rates)
+            ),
+            *result._remarks,
+        ),
         _likeness=scenario.beside(observed),
         _yours=yours,
         _paths=survey._from.paths,
@@ -117,12 +127,12 @@ def _pair_rates(
         assert isinstance(cell.target, Pair)
         estimates.setdefault(cell.target, []).append(cell.mortality)
     if mortality is None:
-        return {pair: float(np.clip(np.mean(each), 0.01, 1)) for pair, each in estimates.items()}
+        return {pair: float(np.clip(np.mean(each), 1e-3, 1)) for pair, each in estimates.items()}
     names = list(map(str, estimates))
     given = mortality if isinstance(mortality, Mapping) else dict.fromkeys(names, mortality)
     if set(given) != set(names):
         raise SettingError(f"mortality= takes one rate, or one for each of {listing(names)}.")
-    return {pair: number_within("mortality", given[str(pair)], LEAST_RATE, 5) for pair in estimates}
+    return {pair: number_within("mortality", given[str(pair)], 0, 5) for pair in estimates}
 
 
 def _stage_rates(
@@ -136,19 +146,28 @@ def _stage_rates(
     means, steps = np.zeros((2, len(pairs), len(stages)))
     for row, (pair, rate) in enumerate(pairs.items()):
         at = [stages.index(stage) for stage in pair]
-        lived = np.nan_to_num(days[:, at].mean(axis=0), posinf=1 / rate)
+        lived = np.nan_to_num(days[:, at].mean(axis=0), posinf=1 / max(rate, least_rate(days)))
         means[row, at], steps[row, at] = lived / lived.sum(), (_SMOOTHNESS, -_SMOOTHNESS)
     wanted = np.append(list(pairs.values()), np.zeros(len(pairs)))
-    rates = lsq_linear(np.vstack([means, steps]), wanted, (LEAST_RATE, np.inf), method="bvls").x
+    least = least_rate(days) * np.isinf(days[0])
+    rates = lsq_linear(np.vstack([means, steps]), wanted, (least, np.inf), method="bvls").x
     return TrueRates(tuple(stages), np.tile(rates, (len(days), 1)), days)
 
 
-def _misfits(result: Validation, yours: pd.DataFrame, fitted: bool) -> list[str]:
+def _departures(pairs: Mapping[Pair, float], rates: TrueRates) -> list[str]:
+    """Where the user's rates by pair cannot be had."""
+    slack = least_rate(rates.days)
+    far = [p for p, m in pairs.items() if abs(rates.of(str(p)).mean() - m) > 0.15 * m + slack]
+    words = f"No rates by stage give the mortality that you asked for {listing(far)}: see truth."
+    return [words] * bool(far)
+
+
+def _misfits(result: Validation, yours: pd.DataFrame, notable: float) -> list[str]:
     """Where the user's own estimate is not one that the simulated surveys would give."""
     both = yours.merge(result.tidy())
     spread = np.sqrt(np.maximum(both["rmse"] ** 2 - both["bias"] ** 2, 0))
-    odd = both[(both["yours"] - both["estimate"]).abs() > np.maximum(3 * spread, _NOTABLE_MISS)]
-    if odd.empty or not fitted:
+    odd = both[(both["yours"] - both["estimate"]).abs() > np.maximum(3 * spread, notable)]
+    if odd.empty:
         return []
     places = listing((" ".join(map(str, key)) for key in odd[yours.columns[:-1]].to_numpy()), 6)
     return [

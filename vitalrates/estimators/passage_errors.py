@@ -8,7 +8,7 @@ from vitalrates.estimators.passage import Passage, Series
 from vitalrates.estimators.resampling import Resampling
 from vitalrates.estimators.transitions import CURVES, Curve, by_time, time_grid
 
-_CHUNK = 25
+_CHUNK, _DENSE = 25, 10
 # A share is nudged by this much, on at most this many dates, to see how a crossing follows it.
 _NUDGE, _MOST_NUDGED = 0.01, 16
 # Shares beyond these say nothing about scatter.
@@ -67,11 +67,16 @@ def _model_errors(series: Series, method: str, curves: list[Curve]) -> tuple[Flo
     expected = np.array([np.interp(series.time, time_grid(series.time), c.shares) for c in smooth])
     expected = np.minimum.accumulate(expected)
     cells = np.abs(expected - 0.5) < 0.5 - _INFORMATIVE
-    misses = (series.past - expected * totals) ** 2 / np.maximum(
-        totals * expected * (1 - expected), 1e-300
-    )
-    freedom = float(np.maximum(cells.sum(axis=1) - 2, 0).sum())
-    scatter = misses[cells].sum() / freedom if freedom else np.nan
+    spread = np.sqrt(np.maximum(totals * expected * (1 - expected), 1e-300))
+    order, squares, freedom = np.argsort(series.time, kind="stable"), 0.0, 0.0
+    for misses, used in zip(
+        ((series.past - expected * totals) / spread)[:, order], cells[:, order], strict=True
+    ):
+        # In a dense series, steps between neighbours show the noise without the curve's misfit.
+        dense = used.sum() >= _DENSE
+        squares += np.sum(np.diff(misses[used]) ** 2) / 2 if dense else np.sum(misses[used] ** 2)
+        freedom += max(used.sum() - (1 if dense else 2), 0)
+    scatter = squares / freedom if freedom else np.nan
     if series.staged and not scatter > 1:
         scatter, freedom = 1.0, np.inf
 

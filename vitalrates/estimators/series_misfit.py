@@ -19,9 +19,8 @@ from vitalrates.survey.read import as_survey
 # Added to both sides before logs are taken, as a share of the stage's peak. Zeros then count, and
 # the thin tails of a cohort, where its timing matters more than its deaths, do not rule the fit.
 _FLOOR = 0.02
-# Parameters cannot be told apart if some joint move of them changes the sum of squares by less than
-# this share of what they would one by one. For two, that is a correlation of 0.997.
-_LOOSE = 0.003
+# The correlation from which residuals have a pattern, however many they are.
+_PATTERN = 0.4
 
 
 def checked_model(model: Any) -> StageModel:
@@ -90,16 +89,18 @@ class Misfit:
                     )
         return parts
 
-    def expected(self, mortality: Sequence[Floats], stages: int | None = None) -> Floats:
-        """The model's abundances, for the first `stages` of the survey's or for all."""
+    def expected(
+        self, mortality: Sequence[Floats], stages: int | None = None, ahead: float = 0
+    ) -> Floats:
+        """The model's abundances `ahead` days later, for the survey's first `stages` or all."""
         parts, timeline = list(self.parts.values())[:stages], self.timeline
         solved = islice(timeline.alive(mortality), max(map(max, parts)) + 1)
-        alive = np.array([np.interp(self.day, timeline.day, each) for each in solved])
+        alive = np.array([np.interp(self.day + ahead, timeline.day, each) for each in solved])
         return np.column_stack([alive[own].sum(axis=0) for own in parts])
 
-    def residuals(self, mortality: Sequence[Floats], log_scale: float = 0.0) -> Floats:
+    def residuals(self, mortality: Sequence[Floats], log_scale: float, ahead: float = 0) -> Floats:
         """Log counts less log model, for each count."""
-        expected = np.exp(log_scale) * self.expected(mortality)
+        expected = np.exp(log_scale) * self.expected(mortality, None, ahead)
         return np.log((self.observed + self._floor) / (expected + self._floor))[self._used]
 
     def table(self, mortality: Sequence[Floats], log_scale: float = 0.0) -> pd.DataFrame:
@@ -113,19 +114,29 @@ class Misfit:
             }
         )
 
-    def poor_fit(self, residuals: Floats) -> list[str]:
+    def poor_fit(self, mortality: Sequence[Floats], log_scale: float) -> list[str]:
         """What to say if the model misses in a way that noise would not."""
+        residuals = self.residuals(mortality, log_scale)
+        if residuals @ residuals < 0.01 * self.informative:
+            return []
+        chance = max(_PATTERN, 3 / np.sqrt(max(self.informative, 1)))
+        # How the residuals would look if the counts came a day later than the model's animals.
+        lag = self.residuals(mortality, log_scale, 0.5) - self.residuals(mortality, log_scale, -0.5)
         table = np.full(self.observed.shape, np.nan)
         table[self._used] = residuals
         by_day = pd.DataFrame(table).groupby(self.day).mean().to_numpy()
-        neighbours, squares = np.nansum(by_day[1:] * by_day[:-1]), np.nansum(by_day**2)
-        runs = neighbours > squares * max(0.4, 2.5 / np.sqrt(max(self.informative, 1)))
-        if not runs or residuals @ residuals < 0.01 * self.informative:
+        if abs(lag @ residuals) > chance * np.linalg.norm(lag) * np.linalg.norm(residuals):
+            days = lag @ residuals / (lag @ lag)
+            fault = (
+                f"about {abs(days):.1f} days {'later' if days > 0 else 'earlier'} than the model"
+            )
+        elif np.nansum(by_day[1:] * by_day[:-1]) > chance * np.nansum(by_day**2):
+            fault = "above or below the model for weeks on end"
+        else:
             return []
         return [
-            "The model runs above or below the counts for weeks on end, so its spawning, timing or "
-            "form is wrong, and the intervals are too narrow. Look at fitted(), and try "
-            "fit_scale=True."
+            f"The counts run {fault}, so the rates are biased and their intervals too narrow. Look "
+            "at fitted(); change the model's spawning or temperature, or try fit_scale=True."
         ]
 
 
@@ -144,16 +155,19 @@ def covariance_of(information: Floats) -> Floats:
     return np.linalg.inv(scaled) / np.outer(scale, scale)
 
 
-def confounded(information: Floats, names: Sequence[str]) -> list[list[str]]:
-    """Sets of parameters that the data cannot tell apart, or that they say nothing about."""
+def confounded(information: Floats, names: Sequence[str], within: float) -> list[list[str]]:
+    """Sets of parameters that the data cannot tell apart, or that they say nothing about.
+
+    Some joint move of a set changes the sum of squares by less than `within` times what its parts
+    would one by one. For two parameters, that is a correlation beyond 1 - `within`.
+    """
     from scipy.sparse.csgraph import connected_components
 
     size = np.sqrt(np.diag(information))
     felt = size > 0
     scaled = information / np.outer(np.where(felt, size, 1), np.where(felt, size, 1))
     values, vectors = np.linalg.eigh(scaled + np.diag(~felt))
-    # Directions in which the parameters can move together at almost no cost to the fit.
-    loose = vectors[:, values < _LOOSE]
+    loose = vectors[:, values < within]
     linked = np.abs(loose @ loose.T)
     sets = connected_components(linked > 0.03)[1]
     lost = (np.diag(linked) > 0.03) | ~felt

@@ -97,7 +97,7 @@ def shared_checks(
         Check("identifiability", False, f"From these counts, {'; '.join(together)}.", cure)
         if sets
         else Check("identifiability", True, "The counts tell the parameters apart."),
-        Check("fit", not poor, poor[0] if poor else "The residuals show no long runs."),
+        Check("fit", not poor, poor[0] if poor else "The residuals show no lag and no long runs."),
         Check("convergence", True, "The search converged.")
         if converged
         else Check("convergence", False, "The search did not converge.", "Look at fitted()."),

@@ -155,8 +155,11 @@ class MortalityShapes:
                 "Too few counts are well above zero for any of the shapes. Sample more dates."
             )
         best = fits[ranking["shape"][0]]
+        mortality = self._mortality(misfit, best.forcing)
         cure = "Do not interpret them singly; sample more often, or fit a simpler shape."
-        checks = shared_checks(best.sets, cure, misfit.poor_fit(best.residuals), best.converged)
+        checks = shared_checks(
+            best.sets, cure, misfit.poor_fit(mortality, best.log_scale), best.converged
+        )
         tied = ranking["shape"][ranking["delta"] < _TIE]
         checks.append(
             Check(
@@ -189,7 +192,7 @@ class MortalityShapes:
             },
             misfit.survey,
             parameters,
-            misfit.table(self._mortality(misfit, best.forcing), best.log_scale),
+            misfit.table(mortality, best.log_scale),
             tuple(checks),
             tuple(misfit.notes),
             _ranking=ranking,
@@ -259,7 +262,7 @@ class MortalityShapes:
                 "conf_high": ends[1],
             }
 
-        sets = confounded(design.T @ design, list(bounds))
+        sets = confounded(design.T @ design, list(bounds), 0.02)
         notes = ["Not told apart." * any(name in names for names in sets) for name in bounds]
         numbers = with_intervals(values, np.diag(covariance), low, high)
         moves = slopes(curve, values, steps)

@@ -28,7 +28,9 @@ from vitalrates.validation.study import validate
 
 # Per day: where the search starts, and its bounds.
 _START, _LEAST, _MOST = 0.05, 1e-5, 10.0
-_MOST_STEPS = 60
+_FREE_STEPS, _MOST_STEPS = 8, 60
+# Neighbouring stages always trade off, which the smoothing is there for; this marks the hopeless.
+_CONFOUNDED = 2e-4
 # The standard deviations tried for the step in log mortality from one stage to the next.
 _STEP_SIZES = np.geomspace(0.1, 2, 25)
 
@@ -124,7 +126,9 @@ class StageSurvivorship:
             )
         rates = found.table[:, 0]
         names = [*stages[:size], *["the scale"] * self.fit_scale]
-        sets = [] if found.information is None else confounded(found.information, names)
+        sets = (
+            [] if found.information is None else confounded(found.information, names, _CONFOUNDED)
+        )
         lost = {name for names in sets for name in names}
         notes = [
             "Survivorship above 1." if m < 0 else "Rests on the smoothing." * (s in lost)
@@ -139,7 +143,7 @@ class StageSurvivorship:
             survivorship=survivorship(rates, 1), n=int(np.sum(misfit.observed >= 0)), note=notes
         )
         cure = "Their rates rest on the smoothing. Report their combined loss, or count more."
-        poor = misfit.poor_fit(misfit.residuals(curves(rates), found.log_scale))
+        poor = misfit.poor_fit(curves(rates), found.log_scale)
         checks = shared_checks(sets, cure, poor, found.converged)[self.method != "joint" :]
         if (rates < 0).any():
             checks.append(Check("survivorship", False, "Some are above 1.", "Use method='joint'."))
@@ -189,11 +193,13 @@ class StageSurvivorship:
         steps = np.diff(np.eye(size, len(logs)), axis=0)
         roughness = steps.T @ steps
         sizes = _STEP_SIZES if self.step_size is None else np.array([self.step_size])
-        for _ in range(_MOST_STEPS):
+        for done in range(_MOST_STEPS):
             now, design = residuals(logs), -slopes(residuals, logs, 1e-5)
             step_size, variance = _smoothing(
                 design, now + design @ logs, roughness, sizes, misfit.informative
             )
+            # It could otherwise go back and forth between two neighbours for ever.
+            sizes = sizes if done < _FREE_STEPS else np.array([step_size])
             penalty = roughness * variance / step_size**2
             inverse = covariance_of(design.T @ design + penalty)
             move = inverse @ (design.T @ now - penalty @ logs)

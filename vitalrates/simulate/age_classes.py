@@ -103,10 +103,10 @@ class AgeClassModel(StageModel):
 
 
 _APRIL, _MAY, _JUNE = 105, 135, 166
-_FEMALES = pd.Series([8000, 3000], [_APRIL, _JUNE])
+_FEMALES = pd.Series([9000, 2000], [_APRIL, _JUNE])
 # For the egg to N2. The paper draws its tuned curves but prints no numbers, so these are ours.
 _EARLY_MORTALITY = {
-    "linear": Linear(0.9, 0.35, _APRIL, _JUNE),
+    "linear": Linear(1.0, 0.25, _APRIL, _JUNE),
     "stepped": Stepped(0.8, 0.35, _MAY),
     "peaked": Peaked(0.35, 0.6, 125, 10),
     "cannibalism": Cannibalism(0.0, 1.1e-4),

@@ -100,7 +100,7 @@ class _Cohorts:
             self._schedule(entries)
         (entry, step, share), risked = self._moults, np.cumsum(risk)
         survivors = share * np.exp(risked[entry] - risked[step])
-        leaving = np.column_stack(
+        leaving = np.transpose(
             [np.bincount(step, survivors * c[entry], len(c)) for c in entering.T]
         )
         # Rounding would leave specks of animals in an empty stage.

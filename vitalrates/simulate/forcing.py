@@ -2,7 +2,7 @@
 
 import inspect
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import is_dataclass
 from typing import Any
 
@@ -44,6 +44,8 @@ class Forcing:
         #: The days of a series, and the labels of its tracks if it has several.
         self.days: Floats | None = None
         self.tracks: pd.Index | None = None
+        #: The year from which a series of dates counts its days.
+        self.year: int | None = None
         self._function: Callable[..., Any] | None = None
         if isinstance(value, numbers.Real):
             self.constant = float(self._checked(np.array(finite_number(name, value)), ""))
@@ -73,6 +75,7 @@ class Forcing:
                     f"Each column of {self.name} is a track, so its days belong in the index: "
                     "use set_index('day')."
                 )
+        self.year = index.min().year if index.dtype.kind == "M" else None
         order = np.argsort(days)
         self.days, self._values = days[order], values[order]
         for day, row in zip(self.days, self._values, strict=True):
@@ -96,10 +99,9 @@ class Forcing:
             return np.full(tracks, self.constant)
         if self.days is not None:
             return np.broadcast_to(interpolated(self.days, self._values, state["day"]), tracks)
-        # With one track, plain numbers let a function use `if` and the math module.
-        found = self._apply(
-            {k: v[0] if tracks == 1 and np.ndim(v) else v for k, v in state.items()}
-        )
+        # With one track, plain numbers let a function return anything that a number can be.
+        plain = {k: v[0] if tracks == 1 and np.ndim(v) else v for k, v in state.items()}
+        found = self._apply_to_all(plain, tracks)
         return self._checked(self._numbers(found, tracks), f" on day {state['day']:g}")
 
     def _over_days(self, state: State) -> Floats:
@@ -111,18 +113,18 @@ class Forcing:
         if self.days is not None:
             self.check_span(day[0], day[-1])
             return np.interp(day, self.days, self._values)
-        try:
-            found = self._apply(state)
-        except SettingError:
-            raise
-        except (TypeError, ValueError):  # It was written for one day at a time.
-            days = (
-                {k: v[at] if np.ndim(v) else v for k, v in state.items()} for at in range(len(day))
-            )
-            found = list(map(self._apply, days))
-        values = self._numbers(found, len(day))
+        values = self._numbers(self._apply_to_all(state, len(day)), len(day))
         first_wrong = np.argmin(np.isfinite(values) & (values >= self._least))
         return self._checked(values, f" on day {day[first_wrong]:g}")
+
+    def _apply_to_all(self, state: State, size: int) -> Any:
+        try:
+            return self._apply(state)
+        except SettingError:
+            raise
+        except (TypeError, ValueError):  # It may use `if` or the math module, which need one value.
+            each = ({k: v[at] if np.ndim(v) else v for k, v in state.items()} for at in range(size))
+            return list(map(self._apply, each))
 
     def _apply(self, state: State) -> Any:
         assert self._function is not None
@@ -150,6 +152,19 @@ class Forcing:
                 f"{self.name} is {np.extract(wrong, values)[0]:g}{when}. Give a number{least}."
             )
         return values
+
+
+def check_one_calendar(forcings: Iterable[Forcing], tracks: int | None = None) -> None:
+    """Refuse dated series that begin in different years, as each counts days from its own."""
+    years = {f.year: f.name for f in forcings if f.year} | (
+        {tracks: "the tracks"} if tracks else {}
+    )
+    if len(years) > 1:
+        raise SettingError(
+            "The dates begin in different years: "
+            f"{listing(f'{n} in {y}' for y, n in years.items())}. Cut them to begin in the same "
+            "one, or index them by day."
+        )
 
 
 def described(value: Any) -> str:

@@ -39,7 +39,11 @@ class LifeCycle:
     @classmethod
     def of(cls, development: Development, stages: Sequence[str] | None, sexes: bool) -> "LifeCycle":
         """The `stages` asked for, or else all that `development` knows."""
-        names = list(development._table) if stages is None else list(map(standard_name, stages))
+        names = (
+            list(development._table)
+            if stages is None
+            else list(map(standard_name, as_list(stages)))
+        )
         moulting = [name for name in names if not development.is_final(name)]
         if stages is None and all(map(is_copepod, moulting)):
             moulting.sort(key=lambda name: LIFE_CYCLE.index(members(name)[0]))

@@ -107,8 +107,8 @@ class Run(Printable):
         Parameters
         ----------
         days
-            When. Every track that exists then is a station. Between records, abundances are
-            interpolated.
+            When. Every track that exists then is a station. Between records up to a day
+            apart, abundances are interpolated.
         stages
             Those that the net catches; by default all.
         hauls
@@ -144,6 +144,12 @@ class Run(Printable):
         for day in sampling_days(days, recorded).tolist():
             before = recorded[np.searchsorted(recorded, day + MOMENT) - 1]
             after = recorded[np.searchsorted(recorded, day - MOMENT)]
+            if after - before > max(1, self.model.dt) + MOMENT:
+                raise SettingError(
+                    f"Day {day:g} lies between the records of days {before:g} and {after:g}, too "
+                    "far apart to interpolate. Sample one of those, or run with a lower "
+                    "record_every."
+                )
             tracks = np.flatnonzero(world.active(before) & world.active(after))
             if not len(tracks):
                 raise SettingError(f"No track exists on day {day:g}. Sample another.")

@@ -32,7 +32,8 @@ class Sampling:
         holds that many, so rare stages come out as zero.
     fraction
         The greatest fraction that is counted: one counted animal stands for 1/fraction or more.
-        Without this and `counted`, abundances are exact.
+        It can pass 1 where a haul is larger than the unit of abundance. Without this and
+        `counted`, abundances are exact.
     """
 
     _: KW_ONLY

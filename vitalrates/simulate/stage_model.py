@@ -69,13 +69,13 @@ class StageModel(Printable):
             # Beside the animals: those whose entry is timed, its time and that squared, and the
             # stage's running sum of development then.
             progress = np.cumsum(timeline.dt / duration)
-            brought = np.column_stack(
+            brought = np.transpose(
                 [entering * each for each in (1, 1, elapsed, elapsed**2, progress)]
             )
             present, leaving = passage(brought, rate * timeline.dt)
             n, first, second = leaving[:, 1:4].T
             sums = [n, elapsed * n - first, elapsed**2 * n - 2 * elapsed * first + second]
-            completed.append(self._cumulative(np.column_stack(sums))[-1])
+            completed.append([self._cumulative(each)[-1] for each in sums])
             alive.append(present[:, 0])
             developed.append(progress * present[:, 1] - present[:, 4])
             entered.append(self._cumulative(entering))

@@ -8,7 +8,7 @@ import numpy as np
 
 from vitalrates._arrays import Floats
 from vitalrates.errors import SettingError
-from vitalrates.simulate.forcing import MOMENT, Forcing
+from vitalrates.simulate.forcing import MOMENT, Forcing, check_one_calendar
 from vitalrates.simulate.world import condition_forcings, laying_forcing, with_conditions
 
 if TYPE_CHECKING:
@@ -49,10 +49,12 @@ class Timeline:
         self.day = model.start_day + np.arange(steps + 1) / model.steps_per_day
         self.life = model._life()
         conditions = condition_forcings(model, ())
+        females, added = (Forcing(n, getattr(model, n)) for n in ("females", "eggs_per_day"))
+        laying = laying_forcing(model.egg_production)
+        self._forcings = [*conditions.values(), females, added, laying]
         self.state = with_conditions({"day": self.day}, conditions)
-        self.state["females"] = Forcing("females", model.females)(self.state)
-        eggs = Forcing("eggs_per_day", model.eggs_per_day)(self.state)
-        eggs = eggs + self.state["females"] * laying_forcing(model.egg_production)(self.state)
+        self.state["females"] = females(self.state)
+        eggs = added(self.state) + self.state["females"] * laying(self.state)
         self.eggs = eggs * self.dt
         temperature, food = self.state.get("temperature"), self.state.get("food")
         self.extrapolation = model.development._range_warning(temperature)
@@ -67,9 +69,9 @@ class Timeline:
 
     def rate(self, mortality: Any, stage: str) -> Floats:
         """A forcing for a stage's mortality, at each step."""
-        return Forcing(f"The mortality of {stage}", mortality, by_name=True)(
-            {**self.state, "stage": stage}
-        )
+        forcing = Forcing(f"mortality in {stage}", mortality, by_name=True)
+        check_one_calendar([*self._forcings, forcing])
+        return forcing({**self.state, "stage": stage})
 
     def alive(self, mortality: Sequence[Floats]) -> Iterator[Floats]:
         """Each stage's abundance at each step, and then that of the animals that are past them all.

@@ -34,6 +34,8 @@ class Tracks(Printable):
     _last: Floats
     notes: tuple[str, ...] = ()
     _paths: tuple[Path, ...] = ()
+    #: The year from which days are counted, if the tracks are dated.
+    _year: int | None = None
     #: Multiplies all mortality on each track.
     _risk: Floats | float = 1.0
 
@@ -119,7 +121,8 @@ def read_tracks(source: Any, *, columns: Mapping[str, str] | None = None, **opti
             [np.interp(clock, day[own], path(column[own])) for own in known]
         )
     first, last = (day[[own[end] for own in rows]] for end in (0, -1))
-    return Tracks(pd.Index(labels), clock, on_clock, first, last, tuple(notes), paths)
+    year = time.min().year if time.dtype.kind == "M" else None
+    return Tracks(pd.Index(labels), clock, on_clock, first, last, tuple(notes), paths, year)
 
 
 def _shared_clock(day: Floats, rows: list[Any]) -> Floats:

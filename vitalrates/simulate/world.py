@@ -1,6 +1,6 @@
 """A model's settings made ready to run: the conditions and rates at any moment."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from vitalrates._arrays import Floats, Mask
 from vitalrates.errors import DevelopmentError, SettingError, listing, one_of
 from vitalrates.rates import egg_production
 from vitalrates.rates.development import CARBON_PER_CHLOROPHYLL
-from vitalrates.simulate.forcing import MOMENT, Forcing, State
+from vitalrates.simulate.forcing import MOMENT, Forcing, State, check_one_calendar
 from vitalrates.simulate.life import LifeCycle
 from vitalrates.simulate.population import Rates
 
@@ -64,7 +64,7 @@ class World:
         self.life = LifeCycle.of(model.development, model.stages, model.sexes)
         self._conditions = condition_forcings(model, self.tracks._values if self.tracks else ())
         self._mortality = [
-            Forcing(f"The mortality of {stage}", rate, by_name=True)
+            Forcing(f"mortality in {stage}", rate, by_name=True)
             for stage, rate in zip(
                 self.life.stages, self.life.assigned(model.mortality), strict=True
             )
@@ -85,8 +85,9 @@ class World:
             f.constant is not None for f in (*self._conditions.values(), *self._mortality)
         )
 
-    def check_tracks(self, forcings: Iterable[Forcing]) -> None:
-        """Refuse series whose tracks are not the model's."""
+    def check_tracks(self, forcings: Sequence[Forcing]) -> None:
+        """Refuse series whose tracks or calendar are not the model's."""
+        check_one_calendar([*self.forcings, *forcings], self.tracks._year if self.tracks else None)
         for forcing in forcings:
             if forcing.tracks is not None and not forcing.tracks.equals(self.labels):
                 raise SettingError(

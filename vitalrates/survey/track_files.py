@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vitalrates.errors import SettingError, SurveyError, counted, listing, optional_package
+from vitalrates.survey.calendar import calendar_columns
 from vitalrates.survey.choice import choose_grid
 from vitalrates.survey.dates import read_dates
 from vitalrates.survey.grid import FrameGrid
@@ -189,6 +190,10 @@ def _standard(sheet: Sheet, columns: dict[str, str], paths: tuple[Path, ...]) ->
     clock, column = chosen[role], sheet.columns[chosen[role]]
     numeric = column.dtype.kind != "M" and role != "date" and sheet.holds_numbers(clock)
     table: dict[str, Any] = {"time": sheet.numbers(clock) if numeric else read_dates(sheet, clock)}
+    if numeric and role == "day" and "day" not in columns and sheet.with_role("year", "month"):
+        calendar = calendar_columns(sheet)[0]
+        clock_time = (calendar["day"] % 1 * 86400).astype("timedelta64[s]")
+        table["time"] = calendar["date"] + clock_time if "date" in calendar else calendar["day"]
     if numeric and role == "time":
         if np.nanmedian(np.diff(np.unique(table["time"])), axis=None) >= 60:
             raise sheet.error(1, clock, "seems to be in seconds. Convert the column to days.")

@@ -22,14 +22,27 @@ from vitalrates.stages import consecutive_pairs
 from vitalrates.survey.truth import TrueRates
 from vitalrates.validation.setting import Setting, Warming
 
-#: Per day. No simulated stage dies more slowly, as animals cannot come back to life.
-LEAST_RATE = 0.002
+# Rates are per day, for stages that take up to this many days together, and less for slower ones.
+_USUAL_DAYS = 80
+# No simulated stage dies more slowly, as animals cannot come back to life.
+_LEAST_RATE = 0.002
+# A trend in spawning that is known less well than this is not used.
+_TREND_ERROR = 0.01
 _MOST_ROUNDS, _SETTLED = 8, 5e-4
 # Standard deviations per day, before the data are seen: between the rates of consecutive stages,
 # and between a group's rate and the whole survey's.
 _STAGE_STEP, _GROUP_STEP = 0.05, 0.1
 # A fitted season goes on along its slope for this many days beyond the data, and is level after.
 _REACH = 30
+
+
+def least_rate(days: Floats) -> float:
+    """The lowest mortality to simulate, for stages that last so many `days` (sample, stage)."""
+    return _LEAST_RATE * _slowness(days)
+
+
+def _slowness(days: Floats) -> float:
+    return min(1, _USUAL_DAYS / days[:, np.isfinite(days[0])].sum(axis=1).mean())
 
 
 class _Stage(NamedTuple):
@@ -67,6 +80,8 @@ class Calibration:
     warming: Warming
     #: The user's own trend in spawning, per day.
     trend: float | None
+    #: Why the survey cannot show one, if it cannot; found in the first round.
+    blind: str | None = None
 
     def fit(self, rates: TrueRates, groups: Sequence[Ints | slice] | None) -> Population:
         """Start from `rates`, and fit them anew in each of the `groups`, unless that is None."""
@@ -81,6 +96,8 @@ class Calibration:
             spawn_day = np.column_stack([s.mean_of(s.history.spawn_day) for s in stages])
             known = np.log([s.survivors.sum(axis=1) for s in stages]).T
             known += (self.trend or 0) * spawn_day
+            if self.blind is None:
+                self.blind = self._why_no_season((logs - known)[:, np.isfinite(rates.days[0])])
             # Adults may have overwintered, so they say nothing of this year's spawning.
             young = counted & np.isfinite(rates.days)
             model, rows = self._regression(stages, spawn_day, logs - known, young)
@@ -95,7 +112,7 @@ class Calibration:
                 np.abs(better.mortality - rates.mortality).mean(),
                 np.nanmean(np.abs(filled - logs)) / 30,
             )
-            if max(steps) < _SETTLED or left == 1:
+            if max(steps) < _SETTLED * _slowness(rates.days) or left == 1:
                 break
             rates, logs = better, filled
 
@@ -106,6 +123,15 @@ class Calibration:
             np.where(zero, np.nan, residuals),
             sum(model.random_spreads().values()),
             season(youngest + 0.5) - season(youngest - 0.5),
+        )
+
+    def _why_no_season(self, excess: Floats) -> str:
+        totals = np.nansum(self.observed, axis=1)
+        if np.ptp(totals[totals > 0]) < 0.03 * totals.max():
+            return self.setting.blind or "all samples have the same total"
+        table = pd.DataFrame(excess)
+        return self.setting.why_no_trend(
+            (table - table.mean()).mean(axis=1).to_numpy(), _TREND_ERROR
         )
 
     def _traced(self, rates: TrueRates, before: Sequence[_Stage]) -> list[_Stage]:
@@ -151,7 +177,7 @@ class Calibration:
         terms = ["factor(stage)" if np.ptp(stage) else "1"]
         if len(early) >= 20 and early[:, 0].std() > 0.01 * early[:, 0].mean():
             terms.append("early")
-        if self.trend is None and setting.shows_trend:
+        if self.trend is None and not self.blind:
             curve = f"s(spawn_day, bs='cr', k={12 if setting.span > 150 else 8})"
             terms.append(curve if setting.shows_curve else "spawn_day")
         return setting.regress(terms, rows, response[counted]), rows
@@ -214,7 +240,7 @@ def _moved(
     young, old = np.transpose([list(map(names.index, pair)) for pair in consecutive_pairs(names)])
     misses, slopes = excess[:, old] - excess[:, young], lived[:, old] - lived[:, young]
     spread = np.maximum(pd.DataFrame(misses).std().fillna(1).to_numpy(), 0.05)
-    steps = (np.eye(size)[old] - np.eye(size)[young]) / _STAGE_STEP
+    steps = (np.eye(size)[old] - np.eye(size)[young]) / (_STAGE_STEP * _slowness(rates.days))
     final = np.isinf(rates.days[0])
     if (~final).sum() > 1:
         # Too many or too few adults are then their own rate's to explain.
@@ -229,11 +255,11 @@ def _moved(
         targets = [np.nansum(weight * wanted[rows], axis=0), 0 * young, prior / reach]
         # Adults number 1/m, so a straight line holds only nearby.
         now = rates.mortality[rows].mean(axis=0)
-        bounds = np.maximum(final * now / 3, LEAST_RATE), np.where(final, 3 * now, 5)
+        bounds = np.maximum(final * now / 3, least_rate(rates.days)), np.where(final, 3 * now, 5)
         return lsq_linear(np.vstack(matrix), np.concatenate(targets), bounds, method="bvls").x
 
     overall = solved(slice(None), rates.mortality.mean(axis=0), 1)
     mortality = np.tile(overall, (len(excess), 1))
     for rows in groups if len(groups) > 1 else []:
-        mortality[rows] = solved(rows, overall, _GROUP_STEP)
+        mortality[rows] = solved(rows, overall, _GROUP_STEP * _slowness(rates.days))
     return replace(rates, mortality=mortality)

@@ -13,6 +13,9 @@ from vitalrates.survey.truth import TrueRates
 from vitalrates.validation.calibration import Calibration, Population
 from vitalrates.validation.noise import Noise, Scatter
 
+# Per day.
+_NOTABLE_TREND = 0.01
+
 
 @dataclass(frozen=True, eq=False)
 class LookAlike:
@@ -77,6 +80,7 @@ def look_alike(
         "not included.",
         calibration.warming.description,
         _season_in_words(calibration, population),
+        _seasons_differ(calibration, population, groups or ()),
         "Animals neither drift, migrate nor enter diapause, and the net catches all stages alike.",
         "Patchiness, differences between years and the share of zeros are tuned to the survey. "
         "Within a year, the noise of one sample is independent of the next.",
@@ -85,13 +89,33 @@ def look_alike(
     return LookAlike(survey, population.rates, mean, year, noise, tuple(filter(None, assumptions)))
 
 
+def _seasons_differ(
+    calibration: Calibration, population: Population, groups: Sequence[Ints | slice]
+) -> str:
+    """Whether some group's counts clearly rise or fall through time against the common season."""
+    from scipy.stats import linregress
+
+    left = pd.DataFrame(population.residuals).mean(axis=1).to_numpy()
+    day = calibration.setting.table["day"].to_numpy()
+    for rows in groups if len(groups) > 1 else ():
+        known = ~np.isnan(left[rows])
+        if known.sum() >= 10 and np.ptp(day[rows][known]):
+            line = linregress(day[rows][known], left[rows][known])
+            if abs(line.slope) > max(_NOTABLE_TREND, 3.5 * line.stderr):
+                return (
+                    "UNTESTED: the groups seem to have different seasons, but share one here, so "
+                    "the bias in each may be much larger. Fit and validate a subset() for each."
+                )
+    return ""
+
+
 def _season_in_words(calibration: Calibration, population: Population) -> str:
     if calibration.trend is not None:
         return f"Spawning changes by {calibration.trend:+g} per day, as you gave."
-    if not calibration.setting.shows_trend:
+    if calibration.blind:
         return (
-            "UNTESTED: the dates are too close to show a season, so spawning is constant. A trend "
-            "adds to the VLT's rate one for one: try recruitment_trend=0.03 and -0.03."
+            f"UNTESTED: nothing shows a season, as {calibration.blind}. So spawning is constant. A "
+            "trend adds to the VLT's rate one for one: try recruitment_trend=0.03 and -0.03."
         )
     low, high = np.quantile(population.trends, [0.1, 0.9])
     rate = f"{low:+.3f} to {high:+.3f}" if high - low > 0.002 else f"{(low + high) / 2:+.3f}"

@@ -15,6 +15,8 @@ from vitalrates.gam.fitting import fit_model
 from vitalrates.survey.table import Survey
 
 _YEAR = 365.0
+# In °C per day: a warming that is known less well than this is not used.
+_WARMING_ERROR = 0.02
 # Days within a year that a trend needs, and that a curve needs.
 _TREND_SPAN, _CURVE_SPAN = 14, 40
 # Past temperatures stay within this many °C of those that were measured, and above freezing.
@@ -26,9 +28,11 @@ class Setting:
     """Each sample's `day`, `year`, `lon`, `lat`, `temperature` and `food`, without gaps."""
 
     table: pd.DataFrame
-    #: The widest range of days within one year, and the number of distinct days.
+    #: The widest range of days within one year, less its odd ends, and the number of distinct days.
     span: float
     dates: int
+    #: Why the dates cannot show a change with the season, if they cannot.
+    blind: str
 
     @classmethod
     def of(cls, survey: Survey, conditions: Mapping[str, Floats]) -> "Setting":
@@ -49,20 +53,46 @@ class Setting:
             pd.factorize(data["year"], use_na_sentinel=False)[0] if "year" in data else 0
         )
         days = table.groupby("year")["day"]
-        span, dates = np.nan_to_num((days.max() - days.min()).max()), table["day"].nunique()
+        ends = [days.quantile(share, interpolation="nearest") for share in (0.04, 0.96)]
+        span, dates = np.nan_to_num((ends[1] - ends[0]).max()), np.unique(table["day"].dropna())
+        gaps = np.diff(dates)
+        blind = {
+            "the survey has no dates": not len(dates),
+            "the dates within a year are too close together": span < _TREND_SPAN,
+            "the survey has only two cruises, far apart": gaps.max(initial=0) > 30
+            and gaps.sum() - gaps.max() < _TREND_SPAN,
+        }
         table = table.fillna(table.median().fillna(0))
         if np.ptp(table["lon"] % 360) < np.ptp(table["lon"]) - 90:
             table["lon"] %= 360
-        return cls(table, float(span), dates)
+        return cls(table, float(span), len(dates), next((why for why in blind if blind[why]), ""))
 
-    @property
-    def shows_trend(self) -> bool:
-        """Whether the dates can show a change with the season."""
-        return self.span >= _TREND_SPAN
+    def why_no_trend(self, values: Floats, tolerance: float) -> str:
+        """Why `values` cannot show their change per day to within `tolerance`, if they cannot."""
+        if self.blind:
+            return self.blind
+        rows = self.table.assign(value=values)[~np.isnan(values)]
+        within = rows - rows.groupby("year").transform("mean").assign(year=0)
+        places = within[["lon", "lat"] if len(rows[["lon", "lat"]].drop_duplicates()) >= 20 else []]
+        both = within[["day", "value"]].to_numpy()
+        day, value = (both - places.to_numpy() @ np.linalg.lstsq(places, both)[0]).T
+        freedom, spread = len(rows) - rows["year"].nunique() - places.shape[1] - 1, day @ day
+        if spread < 1e-9 or freedom < 1:
+            return "date and place change together"
+        # A season is curved, so its noise is judged by the steps between neighbours in time.
+        misses = (value - day * (day @ value) / spread)[np.argsort(rows["day"], kind="stable")]
+        if np.sum(np.diff(misses) ** 2) / (2 * freedom * spread) <= tolerance**2:
+            return ""
+        confounded = spread < 0.2 * np.sum(within["day"] ** 2)
+        return (
+            "date and place change together"
+            if confounded
+            else "the samples are too few or too noisy"
+        )
 
     @property
     def shows_curve(self) -> bool:
-        """Whether they can show its shape too."""
+        """Whether the dates can show the shape of a season."""
         return self.span >= _CURVE_SPAN and self.dates >= 8 and len(self.table) >= 30
 
     def regress(self, terms: Sequence[str], rows: pd.DataFrame, response: Floats) -> FittedModel:
@@ -107,13 +137,12 @@ class Warming:
             return cls(0.0, *own, "")
         if slope is not None:
             return cls(slope, *own, f"The water warmed by {slope:g} °C a day, as you gave.")
-        if not setting.shows_trend:
+        if why := setting.why_no_trend(measured, _WARMING_ERROR):
             return cls(
                 0.0,
                 *own,
-                "UNTESTED: the dates are too close to show how the water warmed, so animals grew "
-                "up at their station's temperature. Warming raises the estimates: try "
-                "warming=0.05.",
+                f"UNTESTED: nothing shows how the water warmed, as {why}. So animals grew up at "
+                "their station's temperature. Warming raises the estimates: try warming=0.05.",
             )
         rows = table[~np.isnan(measured)].assign(season=lambda rows: rows["day"] % _YEAR)
         days = np.sort(rows["season"].unique())
