@@ -25,6 +25,8 @@ def beside_mgcv(survey: vr.Survey) -> None:
     printed = subprocess.check_output(["Rscript", script, SHARED, str(MGCV_REPLICATES)], text=True)
     fit, replicate = map(float, printed.split())
     faster("SRA, four pairs, beside mgcv", seconds(partial(SRA.fit, survey), 15), fit, 10)
+    adjusted = partial(vr.AdjustedSRA(development="corkett1986").fit, survey, progress=False)
+    costs("AdjustedSRA, four pairs, beside mgcv's published model", seconds(adjusted), fit, 1)
     ours = seconds(partial(SRA.fit, survey, n_boot=1000, seed=1, progress=False), 3)
     faster("SRA, 1,000 replicates, beside mgcv", ours, fit + 1000 * replicate, 200)
 

@@ -3,6 +3,8 @@
 from vitalrates import datasets, rates, simulate
 from vitalrates._version import __version__
 from vitalrates.errors import VitalRatesError, VitalRatesWarning
+from vitalrates.estimators.adjusted import AdjustedSRA
+from vitalrates.estimators.bayes import BayesianVLT
 from vitalrates.estimators.compare import compare
 from vitalrates.estimators.heinle import HeinleGraph
 from vitalrates.estimators.moulting import moulting_rates
@@ -19,6 +21,8 @@ from vitalrates.validation.study import validate
 __all__ = [
     "SRA",
     "VLT",
+    "AdjustedSRA",
+    "BayesianVLT",
     "Belehradek",
     "FixedDurations",
     "HeinleGraph",

@@ -13,7 +13,10 @@ from vitalrates.cli.arguments import (
     show,
 )
 from vitalrates.cli.reading import SURVEY_FLAGS, survey_of
-from vitalrates.errors import FitError, SettingError
+from vitalrates.errors import FitError, SettingError, one_of
+from vitalrates.estimators.adjusted import AdjustedSRA
+from vitalrates.estimators.adjusted_model import Corrections
+from vitalrates.estimators.bayes import BayesianVLT
 from vitalrates.estimators.compare import compare
 from vitalrates.estimators.heinle import HeinleGraph
 from vitalrates.estimators.sra import SRA
@@ -23,11 +26,12 @@ from vitalrates.rates import development_sets
 from vitalrates.simulate import scenario
 from vitalrates.validation import study
 
-_METHODS = ("mm", "ma", "msr", "nlr", "basic", "sra", "heinle", "compare")
+_METHODS = ("mm", "ma", "msr", "nlr", "basic", "sra", "adjusted", "bayes", "heinle", "compare")
 _SHARED = ("development", "pairs", "temperature_offset")
 _VLT = ("sex_ratio", "restricted", "negative", "limits", "recruitment_trend", "egg_production")
 _HEINLE = ("curve", "window", "stages")
 _TRUTHS = ("true_mortality", "true_warming", "true_trend")
+_BAYES = ("counted", "duration_error", "temperature_error")
 _SRA = ("smoothing", "weights", "weighted_ages", "engine")
 
 
@@ -63,6 +67,11 @@ def add_estimator(parser: argparse.ArgumentParser) -> None:
     add("--weights", metavar="COLUMN")
     add("--weighted-ages", action="store_true", default=None)
     add("--engine", choices=("vitalrates", "pygam"))
+    add("--without", type=name_list, metavar="drift,warming", help="for adjusted: corrections off")
+    add = parser.add_argument_group("the Bayesian life table").add_argument
+    add("--counted", type=number_or_name, metavar="N", help="animals staged a sample, or a column")
+    add("--duration-error", type=float, metavar="SD", help="of log durations (default 0.15)")
+    add("--temperature-error", type=float, metavar="DEGREES", help="default 0.5")
     add = parser.add_argument_group("the Heinle graph, for stage durations").add_argument
     add("--curve", choices=tuple(CURVES), help="default logistic")
     add("--window", type=_window, metavar="FIRST,LAST", help="the times to use")
@@ -88,10 +97,16 @@ def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     layers = [] if arguments.integrate else ["layers"]
     kinds: dict[str, tuple[Any, list[str]]] = {
         "sra": (SRA, [*_SHARED, *_SRA, *layers]),
+        "adjusted": (AdjustedSRA, [*_SHARED, "weights", "without", *layers]),
+        "bayes": (BayesianVLT, [*_SHARED, "sex_ratio", *_BAYES]),
         "heinle": (HeinleGraph, [*_HEINLE]),
     }
     kind, own = kinds.get(arguments.method, (VLT, [*_SHARED, *_VLT]))
-    others = [name for name in (*_SHARED, *_VLT, *_SRA, *_HEINLE, *layers) if name not in own]
+    others = [
+        name
+        for name in (*_SHARED, *_VLT, *_SRA, *_HEINLE, *_BAYES, "without", *layers)
+        if name not in own
+    ]
     refuse_unused(arguments, others, f"on --method {arguments.method}")
     formula = arguments.formula or kind.formula
     if arguments.by:
@@ -108,8 +123,17 @@ def _estimators(method: str, settings: dict[str, Any]) -> list[Any]:
         return [
             HeinleGraph(settings["formula"], curve, window=settings.get("window"), stages=stages)
         ]
-    if method == "sra":
-        return [SRA(**settings)]
+    if method == "adjusted":
+        off: dict[str, Any] = dict.fromkeys(
+            (
+                one_of("--without", n.replace("-", "_"), Corrections._fields)
+                for n in settings.get("without", ())
+            ),
+            False,
+        )
+        return [AdjustedSRA(**{k: v for k, v in settings.items() if k != "without"}, **off)]
+    if method in ("sra", "bayes"):
+        return [(SRA if method == "sra" else BayesianVLT)(**settings)]
     return [VLT(**settings, method=m) for m in (AVERAGES if method == "compare" else [method])]
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from vitalrates._running import one_thread
+from vitalrates._running import one_thread, progress_bar
 from vitalrates.errors import (
     DevelopmentError,
     FitError,
@@ -103,6 +103,9 @@ class MortalityEstimator(ABC, Generic[Result]):
         self, samples: Samples, resampling: Resampling, cells: tuple[Cell, ...]
     ) -> Result: ...
 
+    def _checked(self, resampling: Resampling) -> Resampling:
+        return resampling
+
     def _applies_to(self, pair: Pair) -> bool:
         return True
 
@@ -156,19 +159,22 @@ class MortalityEstimator(ABC, Generic[Result]):
         MortalityResult
             A rate that cannot be estimated is NaN, with the reason in its `note`.
         """
-        resampling = Resampling.of(n_boot, seed, n_jobs, cluster, level)
+        resampling = self._checked(Resampling.of(n_boot, seed, n_jobs, cluster, level))
         survey, formula = as_survey(survey), self._parsed()
         samples = Samples.of(survey, self.development, self._needs(), self.temperature_offset)
         targets = self._targets(samples)
         fitter = self._fitter(samples, resampling)
         clustering = resampling.cluster and Clustering(samples, resampling.cluster, formula.names)
         cells, refits = [], {}
-        for group in samples.groups(formula.groups):
-            clusters = clustering.within(group) if clustering else None
-            for target in targets:
-                cells.append(_cell(fitter, group, target, clusters, resampling))
-                if clusters and (refit := cells[-1].estimate.refit):
-                    refits[len(cells) - 1] = refit, clusters.size
+        groups = samples.groups(formula.groups)
+        with progress_bar(len(groups) * len(targets), "Fitting", "rates", progress and None) as bar:
+            for group in groups:
+                clusters = clustering.within(group) if clustering else None
+                for target in targets:
+                    cells.append(_cell(fitter, group, target, clusters, resampling))
+                    if clusters and (refit := cells[-1].estimate.refit):
+                        refits[len(cells) - 1] = refit, clusters.size
+                    bar.update()
         _require_an_estimate(cells)
         if resampling.n_boot:
             replicates = bootstrap(list(refits.values()), resampling, progress)

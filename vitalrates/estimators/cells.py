@@ -31,6 +31,8 @@ class Estimate:
     #: The least that the mortality is reported as.
     floor: float = -np.inf
     refit: Refit | None = None
+    #: A sample of the posterior (chain, draw, value), in place of a model-based interval.
+    draws: Floats | None = field(default=None, repr=False)
     #: Whatever else the estimator's own result needs.
     detail: Any = None
 
@@ -83,7 +85,10 @@ class Cell:
         values, tail = self.estimate.values, (1 - resampling.level) / 2
         table = np.full((len(values), 4), np.nan)
         table[:, 0] = values
-        if not resampling.n_boot:
+        if (posterior := self.estimate.draws) is not None:
+            ends = np.quantile(posterior, [tail, 1 - tail], axis=(0, 1))
+            table[:, 1:] = np.column_stack([self.estimate.std_errors, *ends])
+        elif not resampling.n_boot:
             errors = self.estimate.std_errors
             reach = stdtrit(self.estimate.dof, 1 - tail) * errors
             table[:, 1:] = np.column_stack([errors, values - reach, values + reach])

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from vitalrates._arrays import Floats
 from vitalrates._version import __version__
 from vitalrates.errors import SettingError, counted, listing
 from vitalrates.estimators.base import MortalityEstimator
@@ -24,6 +25,7 @@ from vitalrates.estimators.own_survey import validate_fit
 from vitalrates.estimators.resampling import Resampling
 from vitalrates.estimators.samples import Samples
 from vitalrates.rates.development import UNSTATED
+from vitalrates.report.draws import as_arviz
 from vitalrates.report.files import csv_text, write_text
 from vitalrates.report.summary import Printable, Summary
 from vitalrates.stages import Pair, members
@@ -92,6 +94,30 @@ class MortalityResult(Printable):
             for cell in self._cells
             if (draws := cell.replicates) is not None
         )
+
+    def to_arviz(self) -> Any:
+        """The posterior's draws, or the bootstrap's as one chain, for ArviZ.
+
+        Returns
+        -------
+        InferenceData under ArviZ 0.x, DataTree under 1.x
+            Its posterior has `mortality` per day, by `pair` and, if there are groups, by `group`.
+            It is NaN where there was no estimate.
+        """
+        draws = [self._draws(cell) for cell in self._cells]
+        if not any(draws):
+            raise SettingError("There are no draws. Fit with n_boot, such as n_boot=1000.")
+        axes = {
+            "group": list(dict.fromkeys(" ".join(map(str, c.group.key)) for c in self._cells)),
+            self._target_word: list(dict.fromkeys(str(cell.target) for cell in self._cells)),
+        }
+        return as_arviz(draws, axes if self._groups else dict([axes.popitem()]))
+
+    def _draws(self, cell: Cell) -> dict[str, Floats]:
+        """Each quantity's draws (chain, draw)."""
+        if cell.replicates is None:
+            return {}
+        return {"mortality": np.maximum(cell.replicates[None, :, 0], cell.estimate.floor)}
 
     def check(self) -> Checks:
         """Diagnostics, each with a next step."""
@@ -262,6 +288,40 @@ class MortalityResult(Printable):
             },
             {"Warnings": cautions, "Notes": [*self._samples.notes, *survey.notes]},
         )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CovariateResult(MortalityResult):
+    """A result whose formula may make mortality depend on covariates."""
+
+    def tidy(self) -> pd.DataFrame:
+        """One row per group and pair; with covariates, one per coefficient of each.
+
+        Returns
+        -------
+        DataFrame
+            The grouping columns, then `pair` (`stage` for the Basic method), `method`, `estimate`
+            (per day), `std_error`, `conf_low`, `conf_high`, `n` (the samples used) and `note`. With
+            covariates also `term`, and `estimate` is that term's coefficient.
+        """
+        if not self.estimator._parsed().names:
+            return self.rates()
+        return self._table(
+            (cell, self._row(cell, at) | {"term": term})
+            for cell in self._cells
+            for at, term in (list(enumerate(cell.estimate.terms, 1)) or [(0, "")])
+        )
+
+    def rates(self) -> pd.DataFrame:
+        """One row per group and pair, like `tidy`; with covariates, the mean fitted rate."""
+        return super().tidy()
+
+    def _more_tables(self) -> dict[str, pd.DataFrame]:
+        if not self.estimator._parsed().names:
+            return {}
+        table = self.tidy().drop(columns=["method", "n", "note"])
+        table.insert(len(self._groups) + 1, "term", table.pop("term"))
+        return {"Coefficients": table}
 
 
 def _has_small_stage(cell: Cell) -> bool:

@@ -11,6 +11,7 @@ from vitalrates.estimators.resampling import Resampling
 from vitalrates.estimators.samples import Samples
 from vitalrates.estimators.sra_fitter import SRAFitter
 from vitalrates.estimators.sra_result import SRAResult
+from vitalrates.formula.terms import Formula
 from vitalrates.stages import Pair
 from vitalrates.survey.depth import Layers
 from vitalrates.survey.options import as_list
@@ -78,16 +79,7 @@ class SRA(MortalityEstimator[SRAResult]):
         super().__post_init__()
         true_or_false("weighted_ages", self.weighted_ages)
         formula = self._parsed()
-        fixed = [*formula.terms, *(s.inputs for s in formula.smooths if not s.random)]
-        if not any("age" in node.names for nodes in fixed for node in nodes):
-            raise FormulaError(
-                f"Mortality is the slope of age, but {self.formula!r} has no fixed term in age. "
-                "Add '+ age'."
-            )
-        if not isinstance(self.weights, str | None):
-            raise SettingError("weights= takes the name of a column of the survey.")
-        if not isinstance(self.layers, str | None):
-            self._set("layers", tuple(finite_number("layers", z) for z in as_list(self.layers)))
+        self._set("layers", checked_regression(formula, self.weights, self.layers))
         if self.knots is not None:
             cubic = {
                 str(variable)
@@ -123,3 +115,20 @@ class SRA(MortalityEstimator[SRAResult]):
         self, samples: Samples, resampling: Resampling, cells: tuple[Cell, ...]
     ) -> SRAResult:
         return SRAResult(self, samples, resampling, cells)
+
+
+def checked_regression(
+    formula: Formula, weights: str | None, layers: Layers | None
+) -> Layers | None:
+    """Refuse a formula without age, or weights of the wrong kind. Returns the layers."""
+    fixed = [*formula.terms, *(s.inputs for s in formula.smooths if not s.random)]
+    if not any("age" in node.names for nodes in fixed for node in nodes):
+        raise FormulaError(
+            f"Mortality is the slope of age, but {formula.text!r} has no fixed term in age. "
+            "Add '+ age'."
+        )
+    if not isinstance(weights, str | None):
+        raise SettingError("weights= takes the name of a column of the survey.")
+    if not isinstance(layers, str | None):
+        return tuple(finite_number("layers", z) for z in as_list(layers))
+    return layers

@@ -6,19 +6,17 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vitalrates._arrays import Floats, Ints, Mask
-from vitalrates.errors import FitError, FormulaError, SurveyError, listing, nearest
+from vitalrates._arrays import Floats, Ints
+from vitalrates.errors import FitError, SurveyError, listing
 from vitalrates.estimators.base import Fitter
 from vitalrates.estimators.cells import Estimate, Target
 from vitalrates.estimators.checks import ZERO
+from vitalrates.estimators.regression_inputs import DERIVED, Inputs
 from vitalrates.estimators.resampling import Refit
 from vitalrates.estimators.samples import (
     Group,
     Ledger,
     Samples,
-    column_named,
-    numbers_in,
-    refuse,
 )
 from vitalrates.formula.values import unknown_inputs
 from vitalrates.gam.design import Model
@@ -27,12 +25,10 @@ from vitalrates.gam.fitting import Clusters, Fit, fit_model
 from vitalrates.gam.pygam_engine import fit_with_pygam
 from vitalrates.rates.steady_state import mean_age_in_stage
 from vitalrates.stages import Pair, is_copepod
-from vitalrates.survey.depth import layer_codes
 
 if TYPE_CHECKING:
     from vitalrates.estimators.sra import SRA
 
-DERIVED = ("age", "spawn_day", "stage")
 _MOST_ITERATIONS = 30
 
 
@@ -89,72 +85,16 @@ class SRAFitter(Fitter):
     rows_per_sample = 2
 
     def __init__(self, settings: "SRA", samples: Samples) -> None:
-        self._settings, self._samples, survey = settings, samples, samples.survey
-        formula = settings._parsed()
-        own = [*DERIVED, *([] if "sample" in survey.data else ["sample"])]
-        names = [name for name in formula.names if name not in own]
-        for name in names:
-            if survey._find(name) is None and nearest(name, own).startswith("Did"):
-                raise FormulaError(
-                    f"The formula names {name!r}. {nearest(name, [*own, *survey.data])}"
-                )
-        self._variables = samples.variables(names, "The formula")
-        if "sample" in own and "sample" in formula.names:
-            self._variables["sample"] = np.arange(len(survey))
-        self._keep_longitudes_together()
-        self._last_unknown: tuple[Group, list[tuple[str, Mask]]] | None = None
-        self._day = None
-        if "spawn_day" in formula.names:
-            self._day = numbers_in(survey, column_named(survey, "day", "spawn_day"))
-        self._weights: Floats = np.ones(len(survey))
-        if settings.weights is not None:
-            column = survey._column(settings.weights, "weights=")
-            self._weights = numbers_in(survey, column)
-            wrong = (self._weights < 0) | np.isinf(self._weights)
-            refuse(survey, column, wrong, "is no weight. Give zero or more.")
-        self._layers = None
-        if (layers := settings.layers) is not None:
-            layers = survey._column(layers, "layers=") if isinstance(layers, str) else layers
-            self._layers = layer_codes(survey.data, layers)
-        labels = ["sample", *(name for name in names if survey._find(name) == "year")]
-        self._model = Model(formula, settings.smoothing, "age", labels, settings.knots or {})
+        self._settings, self._samples, formula = settings, samples, settings._parsed()
+        self._inputs = inputs = Inputs(formula, samples, settings.weights, settings.layers)
+        self._model = Model(formula, settings.smoothing, "age", inputs.labels, settings.knots or {})
         self._fit = fit_with_pygam if settings.engine == "pygam" else fit_model
-
-    def _keep_longitudes_together(self) -> None:
-        """A survey across the date line would otherwise lie at both ends of the map."""
-        for name, lon in self._variables.items():
-            if self._samples.survey._find(name) == "lon" and lon.dtype.kind in "iuf":
-                wrapped = lon % 360
-                if wrapped.max() - wrapped.min() < lon.max() - lon.min() - 90:
-                    self._variables[name] = wrapped
-                    self._samples.notes.append("The survey spans 180°, so lon runs from 0 to 360.")
-
-    def _unknown(self, group: Group) -> list[tuple[str, Mask]]:
-        """The samples that lack something that the formula reads, by reason."""
-        if self._last_unknown is None or self._last_unknown[0] is not group:
-            table = self._variables.iloc[group.rows]
-            inputs = [n for n in self._model.formula.inputs if not set(n.names) & set(DERIVED)]
-            empty = [(f"no {name}", column.isna().to_numpy()) for name, column in table.items()]
-            self._last_unknown = group, [*unknown_inputs(inputs, table), *empty]
-        return self._last_unknown[1]
 
     def _rows(self, group: Group, pair: Pair, ledger: Ledger) -> _Rows:
         samples, development = self._samples, self._samples.development
-        positions = np.tile(np.arange(len(samples.survey))[group.rows], 2)
         abundance = np.concatenate([samples.abundance(stage)[group.rows] for stage in pair])
         ledger.set_aside(np.isnan(abundance), "not counted")
-        conditions = samples.conditions_in(group, ledger, copies=2)
-        if self._day is not None:
-            ledger.set_aside(np.isnan(self._day[positions]), "no day")
-        for reason, rows in self._unknown(group):
-            ledger.set_aside(np.tile(rows, 2), reason)
-        weights = self._weights[positions]
-        ledger.set_aside(~(weights > 0), "no weight")
-        if self._layers is not None:
-            layer = self._layers[positions]
-            ledger.set_aside(layer < 0, "no depth layer")
-            sizes = np.bincount(layer[ledger.kept], minlength=layer.max() + 2)
-            weights = weights * ledger.size / np.maximum(sizes[layer], 1)
+        positions, conditions, weights = self._inputs.usable(group, ledger, copies=2)
         ledger.set_aside(abundance == 0, ZERO)
         ledger.require(3)
 
@@ -168,9 +108,9 @@ class SRAFitter(Fitter):
         young_days, old_days = development._durations(pair, temperature, food)
         entry = development._age_at_entry(pair.young, temperature, food) + older * young_days
         days = np.where(older, old_days, young_days)
-        table = self._variables.iloc[positions[kept]].reset_index(drop=True)
+        table = self._inputs.variables.iloc[positions[kept]].reset_index(drop=True)
         table["stage"] = pd.Categorical.from_codes(older.astype(int), list(pair))
-        day = None if self._day is None else self._day[positions[kept]]
+        day = None if self._inputs.day is None else self._inputs.day[positions[kept]]
         return _Rows(
             table, np.log(abundance[kept] / days), weights[kept], positions[kept], entry, days, day
         )

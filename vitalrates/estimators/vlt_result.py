@@ -12,7 +12,7 @@ from vitalrates.errors import FitError, SettingError, counted
 from vitalrates.estimators.cells import Cell
 from vitalrates.estimators.checks import FEW_CLUSTERS, Check, check_each, check_zeros
 from vitalrates.estimators.means import std_error_of
-from vitalrates.estimators.results import MortalityResult
+from vitalrates.estimators.results import CovariateResult
 from vitalrates.estimators.samples import Ledger
 from vitalrates.estimators.stations import Stations, pair_days
 from vitalrates.estimators.vlt_fitter import VLTFitter
@@ -30,35 +30,13 @@ _FEW_SAMPLES = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class VLTResult(MortalityResult):
+class VLTResult(CovariateResult):
     """What `VLT.fit` returns."""
 
     estimator: "VLT"
 
     _title: ClassVar[str] = "Vertical life table"
     _model_interval: ClassVar[str] = "model-based, taking the samples as independent"
-
-    def tidy(self) -> pd.DataFrame:
-        """One row per group and pair; with covariates, one per coefficient of each.
-
-        Returns
-        -------
-        DataFrame
-            The grouping columns, then `pair` (`stage` for the Basic method), `method`, `estimate`
-            (per day), `std_error`, `conf_low`, `conf_high`, `n` (the samples used) and `note`. With
-            covariates also `term`, and `estimate` is that term's coefficient.
-        """
-        if not self.estimator._parsed().names:
-            return self.rates()
-        return self._table(
-            (cell, self._row(cell, at) | {"term": term})
-            for cell in self._cells
-            for at, term in (list(enumerate(cell.estimate.terms, 1)) or [(0, "")])
-        )
-
-    def rates(self) -> pd.DataFrame:
-        """One row per group and pair, like `tidy`; with covariates, the mean fitted rate."""
-        return super().tidy()
 
     def station_rates(self) -> pd.DataFrame:
         """The rate at each station that has both stages, before any policy acts on it.
@@ -137,13 +115,6 @@ class VLTResult(MortalityResult):
         if settings.limits is not None:
             cautions.append("Rates outside the limits were dropped, which biases what is left.")
         return cautions
-
-    def _more_tables(self) -> dict[str, pd.DataFrame]:
-        if not self.estimator._parsed().names:
-            return {}
-        table = self.tidy().drop(columns=["method", "n", "note"])
-        table.insert(len(self._groups) + 1, "term", table.pop("term"))
-        return {"Coefficients": table}
 
     def _checks(self, cells: Sequence[Cell]) -> list[Check]:
         shares = {id(cell): np.mean(rates < 0) for cell, _, _, rates in self._stations(cells)}

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from functools import partial
 
 from vitalrates.errors import SettingError, nearest
+from vitalrates.simulate import labrador, trials
 from vitalrates.simulate.age_classes import georges_bank
 from vitalrates.simulate.designs import DriftSurvey, Experiment
 from vitalrates.simulate.fjord import malangen
-from vitalrates.simulate.labrador import SCENARIOS
 from vitalrates.simulate.norwegian import LEVELS, SCHEDULES, example, kvile
 from vitalrates.simulate.sampling import Sampling
 
@@ -41,9 +41,10 @@ _MAKERS: dict[str, Callable[[], DriftSurvey | Experiment]] = {
         for mortality in SCHEDULES
         for level in LEVELS
     },
-    **SCENARIOS,
+    **labrador.SCENARIOS,
     "malangen": _malangen,
     "georges-bank": _georges_bank,
+    **trials.SCENARIOS,
 }
 
 

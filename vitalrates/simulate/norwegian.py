@@ -14,12 +14,12 @@ from vitalrates.simulate.ocean import Ocean
 from vitalrates.simulate.sampling import Sampling
 from vitalrates.stages import ADULT, JUVENILES
 
-_STAGES = ("egg..N6", *JUVENILES[7:], ADULT)
+STAGES = ("egg..N6", *JUVENILES[7:], ADULT)
 #: Their Table I, per day.
 SCHEDULES = {
-    "base": dict(zip(_STAGES, (0.23, 0.09, 0.105, 0.075, 0.03, 0.025, 0.02), strict=True)),
-    "high": dict.fromkeys(_STAGES, 0.2),
-    "low": dict.fromkeys(_STAGES, 0.01),
+    "base": dict(zip(STAGES, (0.23, 0.09, 0.105, 0.075, 0.03, 0.025, 0.02), strict=True)),
+    "high": dict.fromkeys(STAGES, 0.2),
+    "low": dict.fromkeys(STAGES, 0.01),
 }
 LEVELS = {
     1: "a closed population in a steady state at 5 °C",
@@ -31,7 +31,7 @@ _MARCH_1, _DAYS_IN_MARCH, _MAY_1, _JUNE_1 = 60, 31, 121, 152
 _FEMALES = 1000.0
 
 
-def _stations(first_year: int, years: int, per_cruise: int) -> pd.DataFrame:
+def cruises(first_year: int, years: int, per_cruise: int) -> pd.DataFrame:
     """A spring and a summer cruise each year, over a shelf like that off northern Norway."""
     rng, shape = np.random.default_rng(1), (years, 2, per_cruise)
     middle = np.array([[126], [175]]) + rng.integers(-8, 9, (years, 2, 1))
@@ -89,7 +89,7 @@ def kvile(level: int = 4, mortality: str = "base", *, carry_over: bool = False) 
         sexes=False,
         sex_ratio=1,
         egg_production=_eggs_by_month if level > 2 else None,
-        stages=_STAGES[:-1],
+        stages=STAGES[:-1],
     )
     starts: dict[int, dict[str, object]] = {
         1: {"eggs_per_day": 100, "steady_start": True},
@@ -98,10 +98,10 @@ def kvile(level: int = 4, mortality: str = "base", *, carry_over: bool = False) 
     return DriftSurvey(
         model,
         Ocean() if level > 1 else Ocean(current=0, diffusion=0),
-        _stations(1961, 30, 44),
+        cruises(1961, 30, 44),
         start_day=_MARCH_1,
         start=starts.get(level, {"females_per_day": _waking}),
-        stages=_STAGES[1:],
+        stages=STAGES[1:],
         name=f"kvile{level}-{mortality}",
         description=f"Kvile et al.'s {mortality} mortality, with {LEVELS[level]}.",
     )
@@ -116,7 +116,7 @@ def example() -> DriftSurvey:
         model=replace(
             full.model,
             development="campbell2001",
-            mortality=dict(zip(_STAGES, rates, strict=True)),
+            mortality=dict(zip(STAGES, rates, strict=True)),
             sex_ratio=0.5,
         ),
         ocean=Ocean(
@@ -127,9 +127,9 @@ def example() -> DriftSurvey:
             water_masses=0.3,
             year_mortality=0.12,
         ),
-        stations=_stations(2001, 15, 40),
+        stations=cruises(2001, 15, 40),
         sampling=Sampling(patchiness=0.5, stage_patchiness=0.25, counted=300),
-        stages=_STAGES[1:-1],
+        stages=STAGES[1:-1],
         name="example",
         description="A drifting population in warming water, with patchiness and counting noise.",
     )

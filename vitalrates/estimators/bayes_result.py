@@ -1,0 +1,107 @@
+"""The result of the Bayesian vertical life table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from vitalrates._arrays import Floats
+from vitalrates.estimators.cells import Cell
+from vitalrates.estimators.checks import Check, check_each
+from vitalrates.estimators.results import CovariateResult
+from vitalrates.estimators.sampler import CHAINS
+from vitalrates.report.draws import arviz
+
+if TYPE_CHECKING:
+    from vitalrates.estimators.bayes import BayesianVLT
+
+_R_HAT, _ESS = 1.01, 400
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BayesianResult(CovariateResult):
+    """What `BayesianVLT.fit` returns. Estimates are posterior medians, with the posterior's sd."""
+
+    estimator: "BayesianVLT"
+
+    _title: ClassVar[str] = "Bayesian vertical life table (BayesianVLT)"
+
+    def diagnostics(self) -> pd.DataFrame:
+        """For each group and pair, the highest `r_hat` and the lowest bulk or tail `ess`."""
+        return self._table((self._cells[at], row) for at, row in self._mixing.items())
+
+    @cached_property
+    def _mixing(self) -> dict[int, dict[str, float]]:
+        package, found = arviz(), {}
+        for at, cell in enumerate(self._cells):
+            if varying := [draws for draws in self._draws(cell).values() if np.ptp(draws)]:
+                tail = {"method": "tail", "prob": (0.05, 0.95)}
+                sizes = [
+                    package.ess(d, **kind) for d in varying for kind in ({"method": "bulk"}, tail)
+                ]
+                found[at] = {
+                    "r_hat": float(max(map(package.rhat, varying))),
+                    "ess": round(float(min(sizes))),
+                }
+        return found
+
+    def _draws(self, cell: Cell) -> dict[str, Floats]:
+        estimate = cell.estimate
+        if estimate.draws is None:
+            return {}
+        names = ["mortality", *(f"coefficient {term}" for term in estimate.terms)]
+        return dict(zip(names, np.moveaxis(estimate.draws, -1, 0), strict=True)) | estimate.detail
+
+    def _intervals(self) -> str:
+        draws = f"{CHAINS} chains of {self.estimator.draws:,} draws, seed {self.seed}"
+        return f"{100 * self._resampling.level:g}%, central, from the posterior; {draws}"
+
+    def _cautions(self) -> list[str]:
+        steady = (
+            "Recruitment is taken as steady. A trend adds to the rate one for one, and is not in "
+            "the interval unless you give trend_error=."
+        )
+        return [*super()._cautions(), *[steady] * (not self.estimator.trend_error)]
+
+    def _checks(self, cells: Sequence[Cell]) -> list[Check]:
+        mixing = {id(self._cells[at]): row for at, row in self._mixing.items()}
+        centre, spread = self.estimator.mortality_prior
+
+        def unmixed(cell: Cell) -> str | None:
+            r_hat, ess = mixing[id(cell)].values()
+            return None if r_hat <= _R_HAT and ess >= _ESS else f"R-hat {r_hat:.3f}, ESS {ess}"
+
+        def from_prior(cell: Cell) -> str | None:
+            if cell.estimate.std_errors[0] > 0.5 * spread:
+                return "the counts say little"
+            return (
+                "the counts disagree with it"
+                if abs(cell.mortality - centre) > 2.5 * spread
+                else None
+            )
+
+        return [
+            check_each(
+                "convergence",
+                cells,
+                unmixed,
+                (
+                    f"R-hat is at most {_R_HAT}, and the effective sample size at least {_ESS}.",
+                    "The chains have not mixed well",
+                    f"Raise draws= to {4 * self.estimator.draws:,}.",
+                ),
+            ),
+            check_each(
+                "prior",
+                cells,
+                from_prior,
+                (
+                    "The counts, and not the prior, decide each rate.",
+                    "The prior for mortality matters",
+                    "Try another mortality_prior=, or merge groups.",
+                ),
+            ),
+        ]
