@@ -149,7 +149,8 @@ def fit(arguments: argparse.Namespace) -> None:
         return
     result = _estimators(arguments.method, settings)[0].fit(survey, **fitting)
     if arguments.output == "-":
-        for remark in (*result._cautions(), *result._samples.notes, *survey.notes):
+        failed = (check for check in result.check() if check.passed is False)
+        for remark in (*result._cautions(), *failed, *result._samples.notes, *survey.notes):
             print(f"note: {remark}", file=sys.stderr)
     show(result._summary(checks=True).text(), result.tidy(), arguments.output, inputs)
 

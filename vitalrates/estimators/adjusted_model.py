@@ -28,7 +28,7 @@ _POWER = 1.6
 _DRIFT = 3.0
 _KM_PER_DEGREE = 111.2
 _LEVEL_AND_RATIO = np.array([[0.5, 0.5], [1, -1]])
-_MOST_ITERATIONS, _SETTLED = 40, 1e-4
+_FULL_STEPS, _MOST_ITERATIONS, _SETTLED = 10, 60, 1e-4
 
 
 class Corrections(NamedTuple):
@@ -246,7 +246,9 @@ def fit_adjusted(model: Model, hauls: Hauls, use: Corrections, start: Floats | N
         solution = working.solve(working.products(parts))
         spare, step = max(n - solution.edf.sum() / 2, n / 4), solution.coefficients - coefficients
         largest = max(np.quantile(np.abs(working.times(row, step)), 0.99) for row in rows)
-        coefficients = coefficients + step / (max(1, largest) if iteration else 1)
+        # Full steps can go back and forth for ever on very patchy data.
+        caution = max(largest, 1 if iteration < _FULL_STEPS else 2) if iteration else 1
+        coefficients = coefficients + step / caution
         earlier, rate = rate, float(mean.contrast @ solution.coefficients)
         if converged := bool(iteration > 1 and abs(rate - earlier) < _SETTLED and largest < 0.05):
             break

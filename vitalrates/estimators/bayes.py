@@ -64,7 +64,8 @@ class BayesianVLT(MortalityEstimator[BayesianResult]):
     duration_error, stage_error
         Standard deviations of log duration: one error common to both stages, and each stage's own.
     temperature_error
-        The standard deviation in °C of an error that is common to all stations.
+        The standard deviation in °C of an error that is common to all stations. These three
+        errors are cut at three standard deviations.
     trend_error
         The standard deviation, per day, of an unknown trend in recruitment. One cruise cannot show
         it, and it adds to the rate one for one.

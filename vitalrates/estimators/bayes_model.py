@@ -14,6 +14,19 @@ from vitalrates.stages import Pair
 # temperature.
 _NUISANCE = 5
 _TINY = 1e-12
+FURTHEST = 3.0
+
+
+def bounded(scores: Floats) -> Floats:
+    """Standard normal scores as those of a normal that is cut at `FURTHEST` either way.
+
+    Where stations do not follow the model, many of them together would otherwise bend the
+    durations and temperatures to any degree.
+    """
+    from scipy.special import ndtr, ndtri
+
+    tail = ndtr(-FURTHEST)
+    return ndtri(tail + (1 - 2 * tail) * ndtr(scores))
 
 
 class Priors(NamedTuple):
@@ -89,7 +102,7 @@ class Posterior:
             score = -ndtri_exp(log_ndtr(-score) + log_ndtr(priors.mortality / spread))
         rate = priors.mortality + spread * score
         overdispersion = priors.overdispersion * np.exp(priors.overdispersion_sd * points[..., -5])
-        errors = points[..., -4:] * [
+        errors = bounded(points[..., -4:]) * [
             priors.duration,
             priors.stage,
             priors.stage,
@@ -133,6 +146,7 @@ class Posterior:
         others = {
             "overdispersion": overdispersion,
             "duration_error": errors[..., 0],
+            "stage_error": errors[..., 1] - errors[..., 2],
             "temperature_error": errors[..., 3],
         }
         return np.dstack([rate, rate - slopes @ self.centre, slopes]), others

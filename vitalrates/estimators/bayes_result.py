@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vitalrates._arrays import Floats
+from vitalrates.errors import listing
 from vitalrates.estimators.cells import Cell
 from vitalrates.estimators.checks import Check, check_each
 from vitalrates.estimators.results import CovariateResult
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from vitalrates.estimators.bayes import BayesianVLT
 
 _R_HAT, _ESS = 1.01, 400
+# Standard deviations of its prior by which an error may be moved.
+_BENT = 2.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +86,31 @@ class BayesianResult(CovariateResult):
                 else None
             )
 
+        settings = self.estimator
+        expected = {
+            "stage_error": np.sqrt(2) * settings.stage_error,
+            "temperature_error": settings.temperature_error,
+            "duration_error": settings.duration_error,
+        }
+
+        def bent(cell: Cell) -> str | None:
+            shifts = {name: abs(cell.estimate.detail[name].mean()) for name in expected}
+            return (
+                listing(name for name in expected if shifts[name] > _BENT * expected[name]) or None
+            )
+
         return [
+            check_each(
+                "durations",
+                cells,
+                bent,
+                (
+                    "The counts agree with the durations and temperatures, within their errors.",
+                    "The ratios do not follow temperature as one rate would, so the fit bends the "
+                    "durations, and the rate with them",
+                    "Fit cruises apart with '| cruise', or add '~ temperature'.",
+                ),
+            ),
             check_each(
                 "convergence",
                 cells,

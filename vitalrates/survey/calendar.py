@@ -167,6 +167,8 @@ def _add_date(found: dict[str, Any]) -> None:
     known = ~np.isnan(year + day)
     starts = np.where(known, year - 1970, 0).astype(np.int64).astype("datetime64[Y]")
     days = np.where(known, day - 1, 0).astype(np.int64).astype("timedelta64[D]")
-    found["date"] = np.where(known, starts + days, np.datetime64("NaT")).astype("datetime64[s]")
+    found["date"] = np.where(known, starts + days, np.datetime64("NaT", "s")).astype(
+        "datetime64[s]"
+    )
     if "month" not in found:
         found["month"] = _parts(found["date"])["month"]

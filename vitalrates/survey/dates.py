@@ -109,7 +109,7 @@ def read_dates(sheet: Sheet, column: str) -> Times:
             distinct.str.rstrip("Z"), format="ISO8601", errors="coerce", cache=False
         )
         if not iso.hasnans:
-            return np.append(iso.to_numpy(dtype="datetime64[s]"), np.datetime64("NaT"))[codes]
+            return np.append(iso.to_numpy(dtype="datetime64[s]"), np.datetime64("NaT", "s"))[codes]
 
     cells, written = distinct.tolist(), {}
     for code, cell in enumerate(cells):
@@ -127,7 +127,7 @@ def read_dates(sheet: Sheet, column: str) -> Times:
             sheet.note(f"{column}: numbers were read as Excel's dates, counted from 1900.")
         written[code] = date
     swap = _month_first(sheet, column, codes, written)
-    times = np.full(len(cells) + 1, np.datetime64("NaT"), dtype="datetime64[s]")
+    times = np.full(len(cells) + 1, np.datetime64("NaT", "s"), dtype="datetime64[s]")
     for code, (day, month, year, clock, doubt) in written.items():
         if doubt and swap:
             day, month = month, day
