@@ -19,6 +19,8 @@ benchmarks: .venv/dev
 	$(BIN)/python benchmarks/simulation.py
 	$(BIN)/python benchmarks/kvile_table.py
 	$(BIN)/python benchmarks/cohorts.py
+	$(BIN)/python benchmarks/life_history.py
+	$(BIN)/python benchmarks/methods.py
 	$(BIN)/python benchmarks/estimators.py
 
 clean:

@@ -48,7 +48,13 @@ def faster(measure: str, ours: float, baseline: float, at_least: float) -> None:
     """Print how many times faster than the baseline we are."""
     ratio = baseline / ours
     _row(
-        measure, ours, baseline, "s", f"{ratio:,.0f}× faster", f"≥ {at_least:g}", ratio >= at_least
+        measure,
+        ours,
+        baseline,
+        "s",
+        f"{ratio:,.{0 if ratio > 5 else 2}f}× faster",
+        f"≥ {at_least:g}",
+        ratio >= at_least,
     )
 
 

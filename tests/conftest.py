@@ -1,5 +1,7 @@
+import os
 from pathlib import Path
 
+import matplotlib
 import pandas as pd
 import pytest
 from hypothesis import settings
@@ -7,6 +9,9 @@ from hypothesis import settings
 import vitalrates as vr
 from vitalrates.cli import main
 
+matplotlib.use("agg")
+# Idle threads would otherwise spin, and starve the tests that run beside them.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
 

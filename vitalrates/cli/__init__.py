@@ -86,7 +86,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("Stopped. Nothing was written.", file=sys.stderr)
+        print("Stopped. No result was written.", file=sys.stderr)
         return 130
     except BrokenPipeError:
         # The reader, such as `head`, has left; Python would complain again when it closes stdout.

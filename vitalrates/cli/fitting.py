@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from pathlib import Path
 from typing import Any
 
 from vitalrates.cli.arguments import (
@@ -23,6 +24,7 @@ from vitalrates.estimators.sra import SRA
 from vitalrates.estimators.transitions import CURVES
 from vitalrates.estimators.vlt import AVERAGES, VLT
 from vitalrates.rates import development_sets
+from vitalrates.report.files import check_destination
 from vitalrates.simulate import scenario
 from vitalrates.validation import study
 
@@ -52,6 +54,7 @@ def add_estimator(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, metavar="S")
     add("--jobs", type=int, default=1, metavar="N", help="processes; -1 for all cores")
     add("--cluster", metavar="COLUMN", help="what to resample: year by default, or sample")
+    add("--report", metavar="FILE.html", help="write a page with plots, checks and methods")
     add("--level", type=float, default=0.95, help="of the intervals (default 0.95)")
     add = parser.add_argument_group("the vertical life table").add_argument
     add("--sex-ratio", type=float, metavar="SHARE", help="the females' share (default 0.5)")
@@ -137,17 +140,37 @@ def _estimators(method: str, settings: dict[str, Any]) -> list[Any]:
     return [VLT(**settings, method=m) for m in (AVERAGES if method == "compare" else [method])]
 
 
+def _inputs(arguments: argparse.Namespace, survey: Any) -> list[Path]:
+    """Refuses, before the work, files that could not be written."""
+    inputs = checked_inputs(arguments, survey._from.paths)
+    if arguments.report is not None:
+        page = check_destination(arguments.report, inputs)
+        if arguments.report == "-" or (
+            arguments.output not in (None, "-") and page == check_destination(arguments.output)
+        ):
+            raise SettingError("--report needs a file of its own, such as report.html.")
+    return inputs
+
+
+def _report(arguments: argparse.Namespace, result: Any, validation: Any = None) -> None:
+    if arguments.report is not None:
+        result.report(arguments.report, validation=validation)
+        print(f"note: the report is in {arguments.report}.", file=sys.stderr)
+
+
 def fit(arguments: argparse.Namespace) -> None:
     """Estimate mortality."""
     settings, survey = _settings(arguments), survey_of(arguments)
-    inputs = checked_inputs(arguments, survey._from.paths)
+    inputs = _inputs(arguments, survey)
     fitting = {"n_boot": arguments.boot, "n_jobs": arguments.jobs}
     fitting |= given(arguments, ["seed", "cluster", "level"])
     if arguments.method == "compare":
         comparison = compare(survey, **settings, **fitting)
+        _report(arguments, comparison)
         show(str(comparison), comparison.tidy(), arguments.output, inputs)
         return
     result = _estimators(arguments.method, settings)[0].fit(survey, **fitting)
+    _report(arguments, result)
     if arguments.output == "-":
         failed = (check for check in result.check() if check.passed is False)
         for remark in (*result._cautions(), *failed, *result._samples.notes, *survey.notes):
@@ -161,7 +184,7 @@ def validate(arguments: argparse.Namespace) -> None:
     running = {"replicates": arguments.replicates, "seed": arguments.seed, "n_jobs": arguments.jobs}
     fitting = {"n_boot": arguments.boot} | given(arguments, ["cluster", "level"])
     if arguments.scenario is not None:
-        refuse_unused(arguments, [*SURVEY_FLAGS, *_TRUTHS], "with --scenario")
+        refuse_unused(arguments, [*SURVEY_FLAGS, *_TRUTHS, "report"], "with --scenario")
         world, inputs = scenario(arguments.scenario), checked_inputs(arguments, [])
         estimators = _estimators(
             arguments.method, {"development": world.model.development} | settings
@@ -171,7 +194,7 @@ def validate(arguments: argparse.Namespace) -> None:
         raise SettingError("Give --scenario NAME; or a FILE (or --example) and one --method.")
     else:
         survey = survey_of(arguments)
-        inputs = checked_inputs(arguments, survey._from.paths)
+        inputs = _inputs(arguments, survey)
         (estimator,) = _estimators(arguments.method, settings)
         fitted = estimator.fit(survey, **fitting, seed=arguments.seed, n_jobs=arguments.jobs)
         if arguments.method == "heinle":
@@ -187,6 +210,8 @@ def validate(arguments: argparse.Namespace) -> None:
             )
     if not result.tidy()["n"].any():
         raise FitError("No simulated survey gave an estimate. Choose a method that suits them.")
+    if arguments.scenario is None:
+        _report(arguments, fitted, result)
     if arguments.output == "-":
         for remark in (*result.assumptions, *result._remarks):
             print(f"note: {remark}", file=sys.stderr)

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from pathlib import Path
 from typing import Any
 
 from vitalrates.cli.arguments import (
@@ -14,7 +15,8 @@ from vitalrates.cli.arguments import (
 )
 from vitalrates.errors import SettingError
 from vitalrates.report.files import check_destination, csv_text, write_text
-from vitalrates.simulate import IBM, read_tracks, scenario, scenarios
+from vitalrates.simulate import IBM, LifeHistory, read_tracks, scenario, scenarios
+from vitalrates.simulate.life_history.water import SCENARIOS
 from vitalrates.survey.table import Survey
 
 _MODEL = (
@@ -23,6 +25,8 @@ _MODEL = (
 ).split()
 _RUN = ("days", "eggs", "eggs_per_day", "steady_start", "start_day")
 _SAMPLING = ("hauls", "patchiness", "stage_patchiness", "counted")
+_IBM = (*_MODEL, *_RUN, *_SAMPLING, "mortality", "tracks", "sample")
+_LIFE_HISTORY = ("ceiling", "scenario", "fields", "mutation", "years", "threads", "checkpoint")
 
 
 def _rate(text: str) -> tuple[str, float]:
@@ -36,7 +40,7 @@ def _days(text: str) -> list[float]:
 
 def add_simulation(parser: argparse.ArgumentParser) -> None:
     """The model and its settings."""
-    parser.add_argument("model", nargs="?", metavar="MODEL", help="ibm, or a scenario's name")
+    parser.add_argument("model", nargs="?", metavar="MODEL", help="ibm, life-history or a scenario")
     parser.add_argument("--list", action="store_true", help="describe the scenarios")
     parser.add_argument("--seed", type=int, metavar="S")
     parser.add_argument("--truth", metavar="FILE", help="write a survey's true rates as CSV")
@@ -64,6 +68,14 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
     add("--no-carry-over", action="store_false", dest="carry_over", default=None)
     add("--deaths", choices=("random", "expected"))
     add("--super-individual", type=float, metavar="N", help="animals for each individual")
+    add = parser.add_argument_group("life-history, which writes netCDF").add_argument
+    add("--years", type=int, metavar="N", help="default 10")
+    add("--ceiling", type=int, metavar="N", help="the most animals (default 20,000)")
+    add("--scenario", choices=SCENARIOS)
+    add("--fields", metavar="FILE", help="your own temperature and food by day and depth")
+    add("--mutation", type=float, metavar="CHANCE", help="default 0.2")
+    add("--threads", type=int, metavar="N", help="by default all cores")
+    add("--checkpoint", metavar="FILE", help="to resume from; by default OUTPUT.checkpoint")
     add = parser.add_argument_group("a survey of ibm, in place of its abundances").add_argument
     add("--sample", type=_days, metavar="DAY,DAY")
     add("--hauls", type=int, metavar="N")
@@ -75,15 +87,21 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
 def simulate(arguments: argparse.Namespace) -> None:
     """Run a model or a scenario."""
     if arguments.list:
-        listed = {"ibm": "The individual-based model, as set by the flags."} | scenarios()
-        print("\n".join(f"{name:<16}{about}" for name, about in listed.items()))
+        listed = {
+            "ibm": "The individual-based model, as set by the flags.",
+            "life-history": "Diapause, migration and evolution, after Bandara et al. (2021).",
+        } | scenarios()
+        print("\n".join(f"{name:<18}{about}" for name, about in listed.items()))
     elif arguments.model is None:
         raise SettingError("Name a MODEL: ibm, or a scenario from vitalrates simulate --list.")
+    elif arguments.model.casefold() == "life-history":
+        refuse_unused(arguments, [*_IBM, "truth"], "on life-history")
+        _run_life_history(arguments)
     elif arguments.model.casefold() == "ibm":
+        refuse_unused(arguments, _LIFE_HISTORY, "on ibm")
         _run_model(arguments)
     else:
-        unused = [*_MODEL, *_RUN, *_SAMPLING, "mortality", "tracks", "sample"]
-        refuse_unused(arguments, unused, "on a ready scenario")
+        refuse_unused(arguments, [*_IBM, *_LIFE_HISTORY], "on a ready scenario")
         world, inputs = scenario(arguments.model), _inputs(arguments, [])
         _show_survey(arguments, str(world), world.simulate(arguments.seed, progress=None), inputs)
 
@@ -95,6 +113,28 @@ def _inputs(arguments: argparse.Namespace, read: Any) -> list[Any]:
         if arguments.output not in (None, "-") and truth == check_destination(arguments.output):
             raise SettingError("--truth and --output name the same file. Give each its own.")
     return inputs
+
+
+def _run_life_history(arguments: argparse.Namespace) -> None:
+    output, checkpoint = arguments.output, arguments.checkpoint
+    inputs = checked_inputs(arguments, [Path(arguments.fields)] if arguments.fields else [])
+    model = LifeHistory(**given(arguments, _LIFE_HISTORY[:4]))
+    to_file = output not in (None, "-")
+    if to_file and checkpoint is None:
+        checkpoint = f"{output}.checkpoint"
+    if checkpoint is not None:
+        if to_file and check_destination(checkpoint, inputs) == check_destination(output):
+            raise SettingError("--checkpoint and --output name the same file. Give each its own.")
+        if check_destination(checkpoint, inputs).exists():
+            print(f"note: going on from {checkpoint}.", file=sys.stderr)
+    years = 10 if arguments.years is None else arguments.years
+    run = model.run(years, seed=arguments.seed, threads=arguments.threads, checkpoint=checkpoint)
+    if to_file and not output.casefold().endswith(".csv"):
+        run.to_netcdf(output)
+        output = None
+    show(str(run), run.abundance.reset_index(), output, inputs)
+    if to_file and arguments.checkpoint is None:
+        check_destination(checkpoint).unlink()
 
 
 def _run_model(arguments: argparse.Namespace) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from vitalrates._arrays import Floats, Ints
 from vitalrates.errors import FitError
 from vitalrates.estimators.adjusted_model import Adjusted, Hauls, Replicates, fit_adjusted
 from vitalrates.estimators.base import Fitter
@@ -14,8 +15,9 @@ from vitalrates.estimators.checks import ZERO
 from vitalrates.estimators.regression_inputs import Inputs
 from vitalrates.estimators.samples import Group, Ledger, Samples
 from vitalrates.formula.terms import Formula, parse_formula
-from vitalrates.gam.design import Model
+from vitalrates.gam.design import Design, Model
 from vitalrates.gam.fitting import Clusters
+from vitalrates.gam.working import Solution
 from vitalrates.stages import Pair
 from vitalrates.survey.table import Survey
 from vitalrates.validation.setting import Setting
@@ -45,6 +47,15 @@ class Detail(NamedTuple):
     years: int
     #: Why no season was fitted, if none was.
     blind: str
+    design: Design
+    solution: Solution
+    #: The formula's variables, at the middle of the pair in each haul.
+    table: pd.DataFrame
+    positions: Ints
+    mean_day: float
+    #: Abundance, and its fitted log (stage, haul).
+    observed: Floats
+    fitted: Floats
 
 
 def _supported(setting: Setting, years: int) -> str:
@@ -145,7 +156,20 @@ class AdjustedFitter(Fitter):
             note="" if fit.converged else "The fit did not converge.",
             refit=Replicates(fit, codes) if self._bootstrap else None,
             detail=Detail(
-                formula.text, fit.smooths(), drift, fit.correlation, fit.converged, years, blind
+                formula.text,
+                fit.smooths(),
+                drift,
+                fit.correlation,
+                fit.converged,
+                years,
+                blind,
+                fit.design,
+                fit.solution,
+                hauls.table.assign(age=0.0, spawn_day=hauls.day - hauls.day.mean()),
+                np.arange(len(self._samples.survey))[group.rows][ledger.kept],
+                float(hauls.day.mean()),
+                hauls.abundance,
+                fit.fitted,
             ),
         )
 

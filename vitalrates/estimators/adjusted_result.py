@@ -13,14 +13,15 @@ from vitalrates.errors import FitError, VitalRatesWarning, counted, listing
 from vitalrates.estimators.adjusted_fitter import SATURATED, Detail
 from vitalrates.estimators.cells import Cell
 from vitalrates.estimators.checks import FEW_CLUSTERS, Check, check_each, place
-from vitalrates.estimators.results import MortalityResult
+from vitalrates.estimators.regression_result import Fitted, RegressionResult
+from vitalrates.gam.working import as_fitted
 
 if TYPE_CHECKING:
     from vitalrates.estimators.adjusted import AdjustedSRA
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AdjustedResult(MortalityResult):
+class AdjustedResult(RegressionResult):
     """What `AdjustedSRA.fit` returns. Its tables begin with the grouping columns and `pair`."""
 
     estimator: "AdjustedSRA"
@@ -82,6 +83,34 @@ class AdjustedResult(MortalityResult):
     def _details(self) -> Iterator[tuple[Cell, Detail]]:
         return ((cell, cell.estimate.detail) for cell in self._cells if cell.estimate.detail)
 
+    def _fitted(self) -> Iterator[tuple[Cell, Fitted]]:
+        for cell, fit in self._details():
+            model = as_fitted(fit.design, fit.solution, 0 if np.isnan(fit.drift[0]) else 2)
+            share = np.ravel(fit.observed / np.exp(fit.fitted))
+            residuals = share - 1 if self.estimator.keep_zeros else np.log(share)
+            stages, positions = np.repeat(cell.target, len(fit.table)), np.tile(fit.positions, 2)
+            yield (
+                cell,
+                Fitted(
+                    model, fit.table, positions, stages, fit.fitted.ravel(), residuals, fit.mean_day
+                ),
+            )
+
+    @property
+    def _day_label(self) -> str:
+        return "Day of the year"
+
+    def _approach(self) -> str:
+        used = [name for name, on in self.estimator._corrections()._asdict().items() if on]
+        return (
+            "vitalrates' adjustment of the statistical regression approach (Kvile et al. 2016), an "
+            "additive mixed model of abundance by age, season, place and year, with these "
+            f"corrections: {listing(used) or 'none'}"
+        )
+
+    def _methods(self) -> str:
+        return " ".join([super()._methods(), *self._reductions()])
+
     def _intervals(self) -> str:
         return super()._intervals() + ", with the smoothing held fixed" * bool(
             self._resampling.n_boot
@@ -91,6 +120,9 @@ class AdjustedResult(MortalityResult):
         return {"How far each correction moved the estimate": self.corrections().round(4)}
 
     def _cautions(self) -> list[str]:
+        return [*super()._cautions(), *self._reductions()]
+
+    def _reductions(self) -> list[str]:
         reduced: dict[str, list[str]] = {}
         for cell, fit in self._details():
             if (
@@ -98,11 +130,10 @@ class AdjustedResult(MortalityResult):
                 or "+" in self.estimator.formula[len(fit.formula) :].partition("|")[0]
             ):
                 reduced.setdefault(fit.formula, []).append(place(cell))
-        said = [
+        return [
             f"{listing(places, 4)}: the samples support only {text}."
             for text, places in reduced.items()
         ]
-        return [*super()._cautions(), *said]
 
     def _checks(self, cells: Sequence[Cell]) -> list[Check]:
         def saturated(cell: Cell) -> str | None:

@@ -62,6 +62,17 @@ class BayesianResult(CovariateResult):
         draws = f"{CHAINS} chains of {self.estimator.draws:,} draws, seed {self.seed}"
         return f"{100 * self._resampling.level:g}%, central, from the posterior; {draws}"
 
+    def _approach(self) -> str:
+        priors = self.estimator._priors()
+        return (
+            "a Bayesian form of the vertical life table (Aksnes & Ohman 1996), with beta-binomial "
+            "counts, sampled by emcee. The prior for the rate was normal, with mean "
+            f"{priors.mortality:g} and standard deviation {priors.mortality_sd:g} per day. The "
+            f"errors of log duration had standard deviations of {priors.duration:g} (shared) and "
+            f"{priors.stage:g} (by stage), that of temperature {priors.temperature:g} °C, and the "
+            f"trend in recruitment {priors.trend:g} per day. Estimates are posterior medians"
+        )
+
     def _cautions(self) -> list[str]:
         steady = (
             "Recruitment is taken as steady. A trend adds to the rate one for one, and is not in "

@@ -1,5 +1,6 @@
 """Estimators side by side."""
 
+import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,18 +11,24 @@ import pandas as pd
 from vitalrates._running import chosen_seed
 from vitalrates.errors import SettingError, VitalRatesWarning, listing, warn
 from vitalrates.estimators.base import MortalityEstimator
+from vitalrates.estimators.checks import Checks
 from vitalrates.estimators.results import MortalityResult
 from vitalrates.estimators.vlt import AVERAGES, VLT
-from vitalrates.estimators.vlt_result import VLTResult
-from vitalrates.report.summary import Printable, Summary
+from vitalrates.estimators.vlt_result import SURVIVORSHIP, VLTResult
+from vitalrates.report.canvas import MORTALITY, Drawing
+from vitalrates.report.files import csv_text, write_text
+from vitalrates.report.page import Reportable
+from vitalrates.report.rate_plots import plot_estimates
+from vitalrates.report.summary import Summary
 from vitalrates.survey.read import as_survey
+from vitalrates.survey.table import Survey
 from vitalrates.validation.study import unused_label
 
 _NOTABLE_SPREAD = 0.10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Printable):
+class Comparison(Reportable):
     """What `compare` returns."""
 
     _results: Mapping[str, MortalityResult]
@@ -33,10 +40,7 @@ class Comparison(Printable):
 
     def tidy(self) -> pd.DataFrame:
         """The estimators' rates one under another, with their labels as `method`."""
-        tables = [
-            MortalityResult.tidy(r).assign(method=label) for label, r in self._results.items()
-        ]
-        return pd.concat(tables, ignore_index=True)
+        return self._labelled({name: MortalityResult.tidy(r) for name, r in self._results.items()})
 
     def table(self) -> pd.DataFrame:
         """One row per group and pair, with a column of rates per day for each estimator.
@@ -78,8 +82,66 @@ class Comparison(Printable):
             table["notable"] = (spread > _NOTABLE_SPREAD).astype("boolean").mask(spread.isna())
         return table
 
+    def set_aside(self) -> pd.DataFrame:
+        """How many `rows` each `method` left unused, by group, pair and `reason`."""
+        return self._labelled({label: r.set_aside() for label, r in self._results.items()})
+
+    def check(self) -> Checks:
+        """Every estimator's diagnostics. A finding that several share is given once."""
+        labels: dict[Any, list[str]] = {}
+        for label, result in self._results.items():
+            for check in result.check():
+                labels.setdefault(check, []).append(label)
+        return Checks(
+            tuple(c._replace(check=f"{c.check} ({listing(own)})") for c, own in labels.items())
+        )
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write `tidy()` as CSV, whole or not at all, and never over a survey's own files."""
+        inputs = [file for result in self._results.values() for file in result._source._from.paths]
+        write_text(path, csv_text(self.tidy()), inputs)
+
+    @staticmethod
+    def _labelled(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+        parts = [table.assign(method=label) for label, table in tables.items()]
+        return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+
+    @property
+    def _source(self) -> Survey:
+        first, *others = (result._source for result in self._results.values())
+        if not all(other is first or other.data.equals(first.data) for other in others):
+            raise SettingError("These results are of different surveys. Write a report for each.")
+        return first
+
+    def _plots(self) -> Mapping[str, Drawing]:
+        results = self._results
+        groups = next(iter(results.values()))._groups
+
+        def rates(ax: Any) -> Any:
+            return plot_estimates(
+                self._labelled({label: r._rates() for label, r in results.items()}),
+                groups,
+                MORTALITY,
+                ax,
+            )
+
+        def survivors(ax: Any) -> Any:
+            tables = {
+                label: r._survivors() for label, r in results.items() if isinstance(r, VLTResult)
+            }
+            if not tables:
+                raise SettingError(
+                    "Survivorship comes from vertical life tables, and here are none."
+                )
+            return plot_estimates(self._labelled(tables), groups, SURVIVORSHIP, ax)
+
+        return {"rates": rates, "survivorship": survivors}
+
+    def _methods(self) -> str:
+        return "\n".join(f"{label}: {result._methods()}" for label, result in self._results.items())
+
     def _summary(self) -> Summary:
-        results, table = self._results.values(), self.table()
+        results, table, aside = self._results.values(), self.table(), self.set_aside()
         sets = dict.fromkeys(str(result.estimator.development) for result in results)
         notes = [
             "overall: the mean of the vertical life tables' rates; overall_positive leaves "
@@ -93,7 +155,12 @@ class Comparison(Printable):
         return Summary(
             "Comparison of estimators",
             {"Development": listing(sets)},
-            {"Mortality per day": table},
+            {
+                "Mortality per day": table,
+                "Rows set aside, summed over groups and pairs": aside.groupby(
+                    ["method", "reason"], sort=False, as_index=False
+                )["rows"].sum(),
+            },
             {"Warnings": cautions, "Notes": notes if "overall" in table else []},
         )
 

@@ -12,6 +12,7 @@ import pandas as pd
 from vitalrates._version import __version__
 from vitalrates.errors import DevelopmentError, counted, listing, warn
 from vitalrates.estimators.checks import Check, Checks
+from vitalrates.estimators.methods_text import closing, samples_of
 from vitalrates.estimators.passage import Passage
 from vitalrates.estimators.passage_world import PassageWorld
 from vitalrates.estimators.resampling import Resampling
@@ -19,9 +20,15 @@ from vitalrates.estimators.samples import Group, Samples
 from vitalrates.estimators.transitions import by_time, time_grid
 from vitalrates.rates import FixedDurations
 from vitalrates.rates.development import UNSTATED
+from vitalrates.report.canvas import Drawing, plain
 from vitalrates.report.files import csv_text, write_text
-from vitalrates.report.plots import plot_transitions
-from vitalrates.report.summary import Printable, Summary
+from vitalrates.report.page import Reportable
+from vitalrates.report.rate_plots import plot_estimates
+from vitalrates.report.summary import Summary
+from vitalrates.report.time_plots import (
+    plot_transitions,
+)
+from vitalrates.survey.table import Survey
 from vitalrates.validation.result import Validation
 from vitalrates.validation.study import validate
 
@@ -32,7 +39,7 @@ _MOST_BOOTSTRAP = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HeinleResult(Printable):
+class HeinleResult(Reportable):
     """What `HeinleGraph.fit` returns. It can be given to an estimator as ``development=``.
 
     Attributes
@@ -164,21 +171,40 @@ class HeinleResult(Printable):
         """How many samples (`rows`) of each group went unused, by `reason`."""
         return self._stacked(lambda _, aside: {"reason": list(aside), "rows": list(aside.values())})
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the graph: shares, curves and crossings.
+    @property
+    def _source(self) -> Survey:
+        return self._samples.survey
 
-        Parameters
-        ----------
-        ax
-            Matplotlib axes to draw on; with groups, one for each. By default a new figure.
+    def _plots(self) -> Mapping[str, Drawing]:
+        def graph(ax: Any) -> Any:
+            crossings = self._stacked(lambda p, _: {"stage": self._stages[1:], "time": p.crossings})
+            parts = {"crossing": crossings, "share": self.shares(), "curve": self.curves()}
+            table = pd.concat(rows.assign(part=name) for name, rows in parts.items() if len(rows))
+            return plot_transitions(
+                table, self._groups, "Day" if self._unit == "days" else self._unit, ax
+            )
 
-        Returns
-        -------
-        Axes, or an array of them with groups
-        """
-        crossings = self._stacked(lambda p, _: {"stage": self._stages[1:], "time": p.crossings})
-        label = "Day" if self._unit == "days" else self._unit
-        return plot_transitions(self.shares(), self.curves(), crossings, self._groups, label, ax)
+        label = plain(f"Duration ({self._unit})")
+        return {
+            "graph": graph,
+            "durations": lambda ax: plot_estimates(self.tidy(), self._groups, label, ax),
+        }
+
+    def _intervals(self) -> str:
+        how, plainly = self._resampling, "model-based, taking the samples as independent"
+        return f"{100 * how.level:g}%, {how.bootstrap_in_words if how.n_boot else plainly}"
+
+    def _methods(self) -> str:
+        settings = self.estimator
+        changed = {
+            name: v for name in ("window", "stages") if (v := getattr(settings, name)) is not None
+        }
+        return (
+            f"Stage durations were estimated from {samples_of(self._source)} by the Heinle graph "
+            "(Heinle 1966; Miller & Tande 1993): the time between the moments at which half of the "
+            f"animals had reached one stage and the next. The formula was {settings.formula}, and "
+            f"the curves were by the method {settings.method!r}. "
+        ) + closing(self._intervals(), changed, self._version)
 
     def check(self) -> Checks:
         """Diagnostics, each with a next step."""
@@ -301,16 +327,13 @@ class HeinleResult(Printable):
         return ["If later stages die more slowly, durations come out too short, and vice versa."]
 
     def _summary(self, checks: bool = True) -> Summary:
-        how, survey, tidy = self._resampling, self._samples.survey, self.tidy()
-        kind = "model-based, taking the samples as independent"
-        if how.n_boot:
-            kind = how.bootstrap_in_words
+        survey, tidy = self._samples.survey, self.tidy()
         facts = {
             "Formula": self.estimator.formula,
             "Stages": listing(self._stages, 20),
             "Window": "" if self.estimator.window is None else str(self.estimator.window),
             "Survey": f"{counted(len(survey), 'sample')} from {survey._from.origin.name}",
-            "Intervals": f"{100 * how.level:g}%, {kind}",
+            "Intervals": self._intervals(),
             "Version": f"vitalrates {self._version}",
         }
         places = tidy[[*self._groups, "stage"]].astype(str).agg(" ".join, axis=1)

@@ -21,14 +21,19 @@ from vitalrates.estimators.checks import (
     check_temperatures,
     place,
 )
+from vitalrates.estimators.methods_text import closing, durations_of, samples_of
 from vitalrates.estimators.own_survey import validate_fit
 from vitalrates.estimators.resampling import Resampling
 from vitalrates.estimators.samples import Samples
 from vitalrates.rates.development import UNSTATED
+from vitalrates.report.canvas import MORTALITY, Drawing
 from vitalrates.report.draws import as_arviz
 from vitalrates.report.files import csv_text, write_text
-from vitalrates.report.summary import Printable, Summary
+from vitalrates.report.page import Reportable
+from vitalrates.report.rate_plots import plot_estimates
+from vitalrates.report.summary import Summary
 from vitalrates.stages import Pair, members
+from vitalrates.survey.table import Survey
 from vitalrates.survey.taxa import is_species
 from vitalrates.validation.result import Validation
 
@@ -40,7 +45,7 @@ _TRUTH_MISSED = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MortalityResult(Printable):
+class MortalityResult(Reportable):
     """Mortality per day by stage pair and group. Print it, or take its tables.
 
     Attributes
@@ -188,6 +193,42 @@ class MortalityResult(Printable):
         raise NotImplementedError
 
     @property
+    def _source(self) -> Survey:
+        return self._samples.survey
+
+    def _rates(self) -> pd.DataFrame:
+        """A row for each group and pair, with any `truth`."""
+        rates = MortalityResult.tidy(self)
+        truth = self._source._truth_of(rates[[*self._groups, self._target_word]])
+        if np.isfinite(truth).any():
+            rates.insert(len(self._groups) + 1, "truth", truth)
+        return rates
+
+    def _plots(self) -> Mapping[str, Drawing]:
+        return {"rates": lambda ax: plot_estimates(self._rates(), self._groups, MORTALITY, ax)}
+
+    def _approach(self) -> str:
+        """What follows "Mortality was estimated ... by" in a methods paragraph."""
+        raise NotImplementedError
+
+    def _methods(self) -> str:
+        estimator, used = self.estimator, [cell.n for cell in self._cells]
+        reasons = listing(
+            dict.fromkeys(reason for cell in self._cells for reason in cell.set_aside)
+        )
+        span = " to ".join(dict.fromkeys(f"{n:,}" for n in (min(used), max(used))))
+        return " ".join(
+            [
+                f"Mortality was estimated from {samples_of(self._source)} by {self._approach()}.",
+                f"The formula was {estimator.formula}.",
+                f"Each rate rests on {span} {self._row_word.lower()}"
+                + (f", after setting aside others ({reasons})." if reasons else "."),
+                durations_of(estimator.development),
+                closing(self._intervals(), estimator._settings(), self._version),
+            ]
+        )
+
+    @property
     def _groups(self) -> list[str]:
         return list(self.estimator._parsed().groups)
 
@@ -257,9 +298,8 @@ class MortalityResult(Printable):
             "Intervals": self._intervals(),
             "Version": f"vitalrates {self._version}",
         }
-        rates = MortalityResult.tidy(self).drop(columns=["method", "note"])
-        if np.isfinite(truth := survey._truth_of(rates[[*self._groups, self._target_word]])).any():
-            rates.insert(len(self._groups) + 1, "truth", truth)
+        rates = self._rates().drop(columns=["method", "note"])
+        truth = rates.get("truth", np.nan)
         aside = self._table((cell, cell.set_aside) for cell in self._cells if cell.set_aside)
         reasons = aside.columns[len(self._groups) + 1 :]
         aside[reasons] = aside[reasons].fillna(0).astype(int)

@@ -3,20 +3,29 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
 
 import pandas as pd
 
 from vitalrates._version import __version__
 from vitalrates.errors import counted, listing
 from vitalrates.estimators.checks import Check, Checks
+from vitalrates.estimators.methods_text import samples_of
+from vitalrates.report.canvas import MORTALITY, Drawing
 from vitalrates.report.files import csv_text, write_text
-from vitalrates.report.summary import Printable, Summary
+from vitalrates.report.page import Reportable
+from vitalrates.report.rate_plots import plot_estimates
+from vitalrates.report.summary import Summary
+from vitalrates.report.time_plots import (
+    plot_fitted,
+)
 from vitalrates.simulate.stage_model import StageModel
 from vitalrates.survey.table import Survey
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ModelFit(Printable):
+class ModelFit(Reportable):
     """What `StageSurvivorship.fit` returns.
 
     Attributes
@@ -38,6 +47,8 @@ class ModelFit(Printable):
     _notes: tuple[str, ...]
     _version: str = __version__
 
+    _after: ClassVar[str] = "Miller & Tande 1993"
+
     def tidy(self) -> pd.DataFrame:
         """The estimates, with `std_error`, `conf_low`, `conf_high`, `n` (counts) and `note`."""
         return self._table.copy()
@@ -53,6 +64,29 @@ class ModelFit(Printable):
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `tidy()` as CSV, whole or not at all, and never over the survey's own files."""
         write_text(path, csv_text(self._table), self._survey._from.paths)
+
+    @property
+    def _source(self) -> Survey:
+        return self._survey
+
+    def _plots(self) -> Mapping[str, Drawing]:
+        return {
+            "rates": partial(plot_estimates, self._table, [], MORTALITY),
+            "fitted": partial(plot_fitted, self._fitted),
+        }
+
+    def _methods(self) -> str:
+        facts = self._facts
+        return (
+            f"A stage-structured population model was fitted to {samples_of(self._survey)} by "
+            f"least squares ({self._title.rstrip('.')}; after {self._after}). Its spawning and "
+            f"stage durations were taken as known. Model: {facts['Model'].rstrip('.')}. Durations: "
+            f"{facts['Development']}. "
+            + f"Its abundances were scaled by a fitted factor of {self.scale:.3g}. "
+            * (self.scale != 1)
+            + (f"Intervals are {facts['Intervals']}. " if facts.get("Intervals") else "")
+            + f"The analysis used vitalrates {self._version}."
+        )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {

@@ -1,8 +1,9 @@
 """Mortality that changes with time or with the females: candidate shapes, fitted and ranked."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,8 @@ from vitalrates.estimators.series_misfit import (
     slopes,
 )
 from vitalrates.estimators.series_result import ModelFit, shared_checks
+from vitalrates.report.canvas import MORTALITY, Drawing
+from vitalrates.report.effect_plots import plot_curves
 from vitalrates.simulate.shapes import Cannibalism, Linear, Peaked, Stepped
 from vitalrates.simulate.stage_model import StageModel
 from vitalrates.stages import members, standard_name
@@ -308,6 +311,8 @@ class ShapesFit(ModelFit):
     _ranking: pd.DataFrame
     _curves: pd.DataFrame
 
+    _after: ClassVar[str] = "Neuheimer et al. 2009"
+
     def ranking(self) -> pd.DataFrame:
         """Each `shape`, best first, with its `aicc`, `delta` from the best and Akaike `weight`."""
         return self._ranking.copy()
@@ -315,6 +320,10 @@ class ShapesFit(ModelFit):
     def curves(self) -> pd.DataFrame:
         """Each `shape`'s mortality per day (`estimate`) on each `day`, with its interval."""
         return self._curves.copy()
+
+    def _plots(self) -> Mapping[str, Drawing]:
+        curves = partial(plot_curves, self._curves, [], "shape", "day", ["Day", MORTALITY])
+        return {"curves": curves, "fitted": super()._plots()["fitted"]}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         numbers = ["estimate", "std_error", "conf_low", "conf_high"]

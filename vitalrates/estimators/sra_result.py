@@ -1,6 +1,6 @@
 """The result of the statistical regression approach."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -10,18 +10,21 @@ import pandas as pd
 from vitalrates.errors import SettingError, listing
 from vitalrates.estimators.cells import Cell
 from vitalrates.estimators.checks import Check
-from vitalrates.estimators.results import INTERVAL, MortalityResult
+from vitalrates.estimators.regression_result import Fitted, RegressionResult
+from vitalrates.estimators.results import INTERVAL
 from vitalrates.estimators.sra_checks import check_regressions
 from vitalrates.estimators.sra_fitter import Regression
 from vitalrates.formula.values import unknown_inputs
 from vitalrates.gam.fitted import Estimates
+from vitalrates.report.canvas import MORTALITY, Drawing
+from vitalrates.report.effect_plots import plot_years
 
 if TYPE_CHECKING:
     from vitalrates.estimators.sra import SRA
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SRAResult(MortalityResult):
+class SRAResult(RegressionResult):
     """What `SRA.fit` returns. Its tables begin with the grouping columns and `pair`.
 
     `n` counts rows of the regression, of which each sample gives one per stage.
@@ -134,6 +137,37 @@ class SRAResult(MortalityResult):
 
     def _regressions(self) -> Iterator[tuple[Cell, Regression]]:
         return ((cell, cell.estimate.detail) for cell in self._cells if cell.estimate.detail)
+
+    def _fitted(self) -> Iterator[tuple[Cell, Fitted]]:
+        for cell, fit in self._regressions():
+            value = fit.model.predict(fit.table, random=True).value
+            yield (
+                cell,
+                Fitted(
+                    fit.model,
+                    fit.table,
+                    fit.positions,
+                    fit.table["stage"],
+                    value,
+                    fit.response - value,
+                    0,
+                ),
+            )
+
+    def _plots(self) -> Mapping[str, Drawing]:
+        def year_rates(ax: Any) -> Any:
+            table = self.year_rates()
+            table = table.assign(**self._around(table["estimate"], table["std_error"]))
+            return plot_years(table, [*self._groups, "pair"], MORTALITY, ax)
+
+        return {**super()._plots(), "year-rates": year_rates}
+
+    def _approach(self) -> str:
+        return (
+            "the statistical regression approach (Kvile et al. 2016), as minus the slope of age in "
+            "an additive mixed model of log abundance, with smoothing chosen by "
+            f"{self.estimator.smoothing}"
+        )
 
     def _tables(
         self, rows: pd.DataFrame | None, random: bool

@@ -1,6 +1,6 @@
 """The result of a vertical life table."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
@@ -18,6 +18,8 @@ from vitalrates.estimators.stations import Stations, pair_days
 from vitalrates.estimators.vlt_fitter import VLTFitter
 from vitalrates.gam.fitting import Clusters
 from vitalrates.rates import survivorship
+from vitalrates.report.canvas import Drawing
+from vitalrates.report.rate_plots import plot_estimates, plot_station_rates
 from vitalrates.stages import Pair
 
 if TYPE_CHECKING:
@@ -27,6 +29,13 @@ _MANY_NEGATIVE = 0.25
 # Per day. A trend adds to the estimate one for one, and rates are mostly 0.02 to 0.2.
 _NOTABLE_TREND = 0.01
 _FEW_SAMPLES = 8
+_AVERAGES = {
+    "MM": "the mean of the stations' rates",
+    "MA": "the rate of the mean abundances",
+    "MSR": "the rate of the mean stage ratio",
+    "NLR": "the least-squares fit to the stations' stage ratios",
+}
+SURVIVORSHIP = "Share that survives both stages"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,6 +96,28 @@ class VLTResult(CovariateResult):
             numbers = dict(zip(("survivorship", "conf_low", "conf_high"), shares, strict=True))
             rows.append((cell, {"method": self.estimator.method, "days": days, **numbers}))
         return self._table(rows)
+
+    def _survivors(self) -> pd.DataFrame:
+        return self.survivorship().rename(columns={"survivorship": "estimate"})
+
+    def _plots(self) -> Mapping[str, Drawing]:
+        if self.estimator.method == "Basic":
+            return super()._plots()
+        return {
+            **super()._plots(),
+            "stations": lambda ax: plot_station_rates(self.station_rates(), self._groups, ax),
+            "survivorship": lambda ax: plot_estimates(
+                self._survivors(), self._groups, SURVIVORSHIP, ax
+            ),
+        }
+
+    def _approach(self) -> str:
+        if (method := self.estimator.method) == "Basic":
+            return "following steady recruitment from the egg through mean abundances (Basic)"
+        return (
+            f"the vertical life table (Aksnes & Ohman 1996), as {_AVERAGES[method]} ({method}). It "
+            "assumes steady recruitment, and one rate in both stages of a pair"
+        )
 
     def _pair_cells(self, wanted: str) -> Sequence[Cell]:
         if self.estimator.method == "Basic":

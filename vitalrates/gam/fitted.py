@@ -46,7 +46,20 @@ class FittedModel:
         self, table: pd.DataFrame, variable: str, *, random: bool, groups: Ints | None = None
     ) -> Estimates:
         """The slope by `variable` in each row, or its mean in each of `groups`."""
-        return self._combine(self.design.slopes(table, variable, random=random), groups)
+        from scipy import sparse
+
+        mean = None
+        if groups is not None:
+            mean = sparse.csr_array(
+                (1 / np.bincount(groups)[groups], (groups, np.arange(len(groups))))
+            )
+        return self._combine(self.design.slopes(table, variable, random=random), mean)
+
+    def contrasts(self, table: pd.DataFrame, *, random: bool) -> Estimates:
+        """Each row's mean response, less the mean over the rows."""
+        return self._combine(
+            self.design.rows(table, random=random), np.eye(len(table)) - 1 / len(table)
+        )
 
     def linear_coefficients(self) -> pd.DataFrame:
         """The parametric coefficients, NaN where aliased."""
@@ -82,8 +95,8 @@ class FittedModel:
         variances = self.scale / np.exp(self.log_smoothing[self.design.random_parameters()])
         return dict(zip(labels, np.sqrt(variances).tolist(), strict=True))
 
-    def _combine(self, rows: Rows, groups: Ints | None = None) -> Estimates:
-        """Each row, or each group's mean row, times the coefficients."""
+    def _combine(self, rows: Rows, mix: Any = None) -> Estimates:
+        """Each row, or each of a `mix` of them, times the coefficients."""
         from scipy import sparse
 
         (size, q), width, blocks = rows.shared.shape, rows.local.shape[1], self.design.blocks
@@ -93,9 +106,8 @@ class FittedModel:
             (rows.local.ravel(), places.ravel(), width * np.arange(size + 1)),
             shape=(size, width * blocks),
         )
-        if groups is not None:
-            mean = sparse.csr_array((1 / np.bincount(groups)[groups], (groups, np.arange(size))))
-            shared, local = mean @ shared, mean @ local
+        if mix is not None:
+            shared, local = mix @ shared, mix @ local
         value = shared @ self.coefficients[:q] + local @ self.coefficients[q:]
         variance = ((shared @ self.root[:q] + local @ self.root[q:]) ** 2).sum(axis=1)
         if width:

@@ -10,6 +10,7 @@ import numpy as np
 
 from vitalrates._arrays import Floats, Ints
 from vitalrates.gam.design import Design
+from vitalrates.gam.fitted import FittedModel
 
 # Beside a column's own sum of squares: the ridge that settles aliased columns, and the bounds on a
 # penalty.
@@ -111,3 +112,16 @@ class WorkingModel:
         covariance = root @ root.T
         edf = np.einsum("ij,ij->i", covariance, information)
         return Solution(covariance @ products[:-1, -1], covariance, penalty, edf)
+
+
+def as_fitted(design: Design, solution: Solution, priors: int) -> FittedModel:
+    """The design's own part of a solution that begins with so many `priors`, for predictions."""
+    shared, local = (len(penalty) for penalty in design.penalties())
+    by_block = shared + np.arange(design.blocks * local).reshape(design.blocks, local)
+    order = priors + np.append(np.arange(shared), by_block.T)
+    values, vectors = np.linalg.eigh(solution.covariance[np.ix_(order, order)])
+    root, none = vectors * np.sqrt(np.maximum(values, 0)), np.zeros(0)
+    within = np.zeros((local, local, design.blocks))
+    return FittedModel(
+        design, solution.coefficients[order], root, within, none, none, 1, none, True
+    )

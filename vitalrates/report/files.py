@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -47,13 +47,19 @@ def check_destination(path: str | os.PathLike[str], inputs: Iterable[Path] = ())
 
 
 def write_text(path: str | os.PathLike[str], text: str, inputs: Iterable[Path] = ()) -> None:
+    """Write UTF-8 text, whole or not at all."""
+    write_whole(path, lambda draft: draft.write_bytes(text.encode()), inputs)
+
+
+def write_whole(
+    path: str | os.PathLike[str], write: Callable[[Path], object], inputs: Iterable[Path] = ()
+) -> None:
     """Write beside the target and rename, so that a failure leaves any older file as it was."""
     target = check_destination(path, inputs)
     draft = target.with_name(f".{secrets.token_hex(6)}.part")
     try:
-        with draft.open("x", encoding="utf-8", newline="") as file:
-            file.write(text)
-            file.flush()
+        write(draft)
+        with draft.open("r+b") as file:
             os.fsync(file.fileno())
         draft.replace(target)
     except OSError as error:

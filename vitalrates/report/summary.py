@@ -72,7 +72,7 @@ class Summary:
     def html(self) -> str:
         """For a notebook. Users' text is escaped."""
         escape = html.escape
-        parts = [f"<h4>{escape(self.title)}</h4>"]
+        parts = [f"<h4>{escape(self.title)}</h4>"] if self.title else []
         facts = (f"<b>{escape(name)}:</b> {escape(fact)}" for name, fact in self.facts.items())
         parts.append(f"<p>{'<br>'.join(facts)}</p>")
         for caption, table in self.tables.items():

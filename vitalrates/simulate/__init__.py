@@ -6,6 +6,7 @@ from vitalrates.simulate.cohort import CohortModel, Overwintering
 from vitalrates.simulate.designs import DriftSurvey, Experiment
 from vitalrates.simulate.fjord import malangen
 from vitalrates.simulate.ibm import IBM
+from vitalrates.simulate.life_history.model import LifeHistory
 from vitalrates.simulate.norwegian import kvile
 from vitalrates.simulate.ocean import Ocean
 from vitalrates.simulate.sampling import Sampling
@@ -19,6 +20,7 @@ __all__ = [
     "CohortModel",
     "DriftSurvey",
     "Experiment",
+    "LifeHistory",
     "Linear",
     "Ocean",
     "Overwintering",

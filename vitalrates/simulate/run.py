@@ -1,8 +1,9 @@
 """The outcome of an individual-based model, and surveys of it."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,8 +12,12 @@ import pandas as pd
 from vitalrates._arrays import Floats, Ints
 from vitalrates._version import __version__
 from vitalrates.errors import SettingError, whole_number
+from vitalrates.report.canvas import Drawing, Plottable
 from vitalrates.report.files import csv_text, write_text
 from vitalrates.report.summary import Printable, Summary
+from vitalrates.report.time_plots import (
+    plot_series,
+)
 from vitalrates.simulate.forcing import MOMENT, interpolated
 from vitalrates.simulate.life import duration_table
 from vitalrates.simulate.sampling import Sampling, sampling_days
@@ -28,7 +33,7 @@ _REPORTED = ("lon", "lat", "temperature", "chlorophyll", "food")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Run(Printable):
+class Run(Printable, Plottable):
     """What `IBM.run` returns. Its tables add up all tracks.
 
     Attributes
@@ -130,6 +135,10 @@ class Run(Printable):
         """Write `abundance` as CSV, whole or not at all, and never over the tracks' file."""
         tracks = self.model.tracks
         write_text(path, csv_text(self.abundance.reset_index()), tracks._paths if tracks else ())
+
+    def _plots(self) -> Mapping[str, Drawing]:
+        lines = partial(plot_series, self.abundance, "Day", "Living animals", stages=True)
+        return {"abundance": lines, **(self.model.tracks._plots() if self.model.tracks else {})}
 
     def _sample(
         self,

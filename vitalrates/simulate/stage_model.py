@@ -1,8 +1,9 @@
 """What the cohort and age-class models share: their settings, and the outcome of a run."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,8 +12,12 @@ import pandas as pd
 from vitalrates._arrays import Floats
 from vitalrates._version import __version__
 from vitalrates.errors import SettingError, finite_number, number_within, warn, whole_number
+from vitalrates.report.canvas import Drawing, Plottable
 from vitalrates.report.files import csv_text, write_text
 from vitalrates.report.summary import Printable, Summary
+from vitalrates.report.time_plots import (
+    plot_series,
+)
 from vitalrates.simulate.forcing import described
 from vitalrates.simulate.life import DIAPAUSE, LifeCycle, duration_table
 from vitalrates.simulate.sampling import Sampling, sampling_days
@@ -125,7 +130,7 @@ class Flows:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trajectory(Printable):
+class Trajectory(Printable, Plottable):
     """What the cohort and age-class models' ``run`` returns.
 
     Attributes
@@ -177,6 +182,11 @@ class Trajectory(Printable):
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `abundance` as CSV, whole or not at all."""
         write_text(path, csv_text(self.abundance.reset_index()))
+
+    def _plots(self) -> Mapping[str, Drawing]:
+        return {
+            "abundance": partial(plot_series, self.abundance, "Day", "Living animals", stages=True)
+        }
 
     def _sample(
         self,

@@ -10,6 +10,8 @@ import pandas as pd
 
 from vitalrates._arrays import Floats, Mask
 from vitalrates.errors import SurveyError, counted, listing
+from vitalrates.report.canvas import Drawing, Plottable
+from vitalrates.report.maps import plot_tracks
 from vitalrates.report.summary import Printable, Summary
 from vitalrates.simulate.forcing import MOMENT, interpolated, running_days
 from vitalrates.survey.limits import check_shape
@@ -17,7 +19,7 @@ from vitalrates.survey.track_files import read_track_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tracks(Printable):
+class Tracks(Printable, Plottable):
     """Positions and conditions along particle tracks. Get them from `read_tracks` or an `Ocean`.
 
     Attributes
@@ -47,6 +49,9 @@ class Tracks(Printable):
         track, at = np.nonzero(self._active(self._days[:, None]).T)
         values = {name: values[at, track] for name, values in self._values.items()}
         return pd.DataFrame({"track": self._labels[track], "day": self._days[at], **values})
+
+    def _plots(self) -> Mapping[str, Drawing]:
+        return {"tracks": lambda ax: plot_tracks(self.tidy(), ax)}
 
     def _active(self, day: Floats | float) -> Mask:
         return (day >= self._first - MOMENT) & (day <= self._last + MOMENT)

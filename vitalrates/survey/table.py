@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,13 @@ import pandas as pd
 
 from vitalrates._arrays import Floats
 from vitalrates.errors import SettingError, counted, listing, nearest
+from vitalrates.report.canvas import Drawing, Plottable
 from vitalrates.report.files import csv_text, write_text
+from vitalrates.report.maps import plot_stations
 from vitalrates.report.summary import Printable, Summary
+from vitalrates.report.time_plots import (
+    plot_composition,
+)
 from vitalrates.stages import ADULT, FEMALE, MALE, is_copepod, members, pooled, standard_name
 from vitalrates.survey.depth import Layers, integrate_layers
 from vitalrates.survey.join import join_conditions
@@ -20,6 +26,8 @@ from vitalrates.survey.options import SAMPLE_ROLES, Options, as_list
 from vitalrates.survey.sheet import Origin
 from vitalrates.survey.sources import Source
 from vitalrates.survey.truth import TrueRates, group_means
+
+_PER = {"m2": "per m²", "m3": "per m³", None: ""}
 
 
 @dataclass(frozen=True)
@@ -39,7 +47,7 @@ class Provenance:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Survey(Printable):
+class Survey(Printable, Plottable):
     """Abundances by life stage. Make one with `read_survey`.
 
     Attributes
@@ -203,6 +211,17 @@ class Survey(Printable):
         """Write `data` as a wide CSV, whole or not at all, and never over a file it came from."""
         write_text(path, csv_text(self.data), self._from.paths)
 
+    def _plots(self) -> Mapping[str, Drawing]:
+        once = [s for s in self.stages if ADULT not in self.stages or s not in (FEMALE, MALE)]
+        counts, per = self.data[once].dropna(axis=1, how="all"), _PER[self._from.per]
+        day = self.data.get("day")
+        day = day if day is not None and day.dtype.kind in "iuf" else None
+        label = f"Mean animals of all stages {per}".strip()
+        return {
+            "composition": partial(plot_composition, counts, day),
+            "map": partial(plot_stations, self.data, counts.sum(axis=1, skipna=False), label),
+        }
+
     def _changed(
         self, notes: Sequence[str], provenance: dict[str, Any], **changes: Any
     ) -> "Survey":
@@ -295,7 +314,7 @@ class Survey(Printable):
         facts = {
             "Layout": self._from.layout,
             "Taxon": self._from.taxon or "",
-            "Abundances": {"m2": "per m²", "m3": "per m³", None: ""}[self._from.per],
+            "Abundances": _PER[self._from.per],
             "Other columns": listing((n for n in data if n not in (*standard, *self.stages)), 20),
         }
         return Summary(

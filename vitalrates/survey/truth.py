@@ -49,7 +49,9 @@ class TrueRates:
     def table(self, stages: Sequence[str]) -> pd.DataFrame:
         """The mean rate of each pair that `stages` make."""
         pairs = list(map(str, consecutive_pairs(stages)))
-        return pd.DataFrame({"pair": pairs, "truth": [self.of(pair).mean() for pair in pairs]})
+        return pd.DataFrame(
+            {"pair": pairs, "truth": [pd.Series(self.of(pair)).mean() for pair in pairs]}
+        )
 
 
 def group_means(
@@ -63,7 +65,8 @@ def group_means(
     names, by = list(targets.unique()), list(groups.columns)
     found = [values(name) for name in names]
     sums = pd.DataFrame(
-        np.transpose([*(v * w for v, w in found), *(w for _, w in found)]), groups.index
+        np.transpose([*(v * w for v, w in found), *(w * ~np.isnan(v) for v, w in found)]),
+        groups.index,
     )
     if by:
         totals = (

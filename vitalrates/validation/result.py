@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from vitalrates._version import __version__
+from vitalrates.report.canvas import Drawing, Plottable
 from vitalrates.report.files import csv_text, write_text
+from vitalrates.report.rate_plots import plot_against_truth
 from vitalrates.report.summary import Printable, Summary
 from vitalrates.validation.scores import NUMBERS, score
 
@@ -20,7 +23,7 @@ _NEGLIGIBLE = 0.005
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Validation(Printable):
+class Validation(Printable, Plottable):
     """How estimators did on simulated surveys. Print it, or take its tables.
 
     Attributes
@@ -77,6 +80,16 @@ class Validation(Printable):
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `tidy()` as CSV, whole or not at all, and never over a survey's own files."""
         write_text(path, csv_text(self.tidy()), self._paths)
+
+    def _plots(self) -> Mapping[str, Drawing]:
+        return {"truth": partial(plot_against_truth, self._rows, self._keys, self._unit)}
+
+    def _methods_sentence(self) -> str:
+        kind = "modelled on ours" if self.assumptions else f"({self._scenario.rstrip('.')})"
+        return (
+            f"Bias and interval coverage were measured on {self._rows['replicate'].max():,} "
+            f"simulated surveys {kind}, with seed {self.seed}."
+        )
 
     def _sentence(self, row: pd.Series) -> str:
         place = " ".join(str(row[key]) for key in self._keys if not pd.isna(row[key]))

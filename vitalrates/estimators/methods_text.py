@@ -1,0 +1,49 @@
+"""The sentences of a methods paragraph that several estimators share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from vitalrates.errors import counted, listing
+from vitalrates.rates import Belehradek, Development, development_set, development_sets
+from vitalrates.survey.table import Survey
+
+_SCALED = "Campbell et al. 2001 for C. finmarchicus, scaled by egg duration as in the FISCM model"
+_CAMPBELL = "Campbell et al. 2001, with C1 to C5 as in the FISCM model"
+_SOURCES = {
+    "campbell2001": _CAMPBELL,
+    "gentleman2008": f"{_CAMPBELL}; food limitation after Gentleman et al. 2008",
+    "corkett1986": "Corkett et al. 1986",
+    "miller_tande1993": "Miller & Tande 1993",
+    "calanus_glacialis": _SCALED,
+    "calanus_hyperboreus": _SCALED,
+}
+
+
+def samples_of(survey: Survey) -> str:
+    """Such as ``1,200 samples of Cfin (2001 to 2020)``."""
+    words = counted(len(survey), "sample" if survey.truth is None else "simulated sample")
+    words += f" of {survey._from.taxon}" if survey._from.taxon else ""
+    year = survey.data.get("year")
+    if year is not None and year.dtype.kind in "iuf" and year.notna().any():
+        words += f" ({' to '.join(dict.fromkeys(f'{y:g}' for y in (year.min(), year.max())))})"
+    return words
+
+
+def durations_of(development: Development) -> str:
+    """Where the stage durations came from. A name alone earns no citation."""
+    if development.name in development_sets() and development == development_set(development.name):
+        return (
+            "Stage durations followed Bělehrádek functions of temperature for "
+            f"{development.species} ({_SOURCES[development.name]})."
+        )
+    kind = "followed Bělehrádek functions" if isinstance(development, Belehradek) else "were fixed"
+    return f"Stage durations {kind}: {development} [give their source]."
+
+
+def closing(intervals: str, settings: Mapping[str, Any], version: str) -> str:
+    """The intervals, the settings and the software."""
+    changed = listing((f"{name}={value!r}" for name, value in settings.items()), 50)
+    return (f"Intervals are {intervals}. " if intervals else "") + (
+        f"The analysis used vitalrates {version} with its default settings"
+        + (f", except {changed}." if changed else ".")
+    )

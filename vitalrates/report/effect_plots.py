@@ -1,0 +1,75 @@
+"""Plots of a regression's effects and residuals, drawn from tidy tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vitalrates.report.canvas import COLOURS, apart, drawn, facets, legend, split
+from vitalrates.report.maps import as_map
+
+_EFFECT = "Effect on ln abundance"
+
+
+def plot_curves(
+    table: pd.DataFrame, groups: Sequence[str], series: str, x: str, labels: Sequence[str], ax: Any
+) -> Any:
+    """Each series' `estimate` along `x`, in a band from `conf_low` to `conf_high`."""
+    parts, ranks = facets(table, groups, ax), list(table[series].unique())
+    for panel, own in parts:
+        for name, rows in split(own, [series]):
+            style = apart(ranks.index(rows[series].iloc[0]))
+            every = max(len(rows) // 10, 1)
+            panel.plot(rows[x], rows["estimate"], label=name, markevery=every, ms=4, **style)
+            ends = rows["conf_low"], rows["conf_high"]
+            panel.fill_between(rows[x], *ends, color=style["color"], alpha=0.15, linewidth=0)
+        panel.set(xlabel=labels[0], ylabel=labels[1] if len(labels) > 1 else _EFFECT)
+    legend(drawn(parts))
+    return drawn(parts)
+
+
+def plot_years(table: pd.DataFrame, keys: Sequence[str], label: str | None, ax: Any) -> Any:
+    """Each `year`'s `estimate` and interval, in a panel for each of the `keys`."""
+    parts = facets(table, keys, ax, sharey=True)
+    for panel, rows in parts:
+        year = rows["year"] if rows["year"].dtype.kind in "iuf" else rows["year"].astype(str)
+        panel.vlines(year, rows["conf_low"], rows["conf_high"], COLOURS[0], linewidth=1)
+        panel.plot(year, rows["estimate"], linestyle="", markersize=4, **apart(0))
+        panel.axhline(0, color="0.6", linewidth=0.7, zorder=0)
+        panel.set(xlabel="Year", ylabel=label or _EFFECT)
+        if year.dtype.kind in "iuf":
+            panel.locator_params("x", integer=True, nbins=5)
+    return drawn(parts)
+
+
+def plot_surface(table: pd.DataFrame, keys: Sequence[str], ax: Any) -> Any:
+    """The `estimate` on a grid of `lon` and `lat`, which may have gaps."""
+    parts = facets(table, keys, ax, tall=3.4)
+    # A spline can run wild in a corner, which would wash out the rest.
+    reach = table["estimate"].abs().quantile(0.98) or 1
+    for panel, rows in parts:
+        grid = rows.pivot(index="lat", columns="lon", values="estimate")
+        colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach, "rasterized": True}
+        mesh = panel.pcolormesh(grid.columns, grid.index, grid, shading="nearest", **colours)
+        panel.set_facecolor("0.85")
+        as_map(panel, rows["lat"])
+    panel.figure.colorbar(
+        mesh, ax=drawn(parts), label=_EFFECT, extend="both", shrink=min(1, 4 / len(parts)) * 0.8
+    )
+    return drawn(parts)
+
+
+def plot_residuals(table: pd.DataFrame, keys: Sequence[str], ax: Any) -> Any:
+    """The `residual` against the `fitted` value, with its mean in each tenth of the rows."""
+    parts = facets(table, keys, ax)
+    for panel, rows in parts:
+        points = {"color": COLOURS[0], "alpha": 0.25, "linewidths": 0, "rasterized": True}
+        panel.scatter(rows["fitted"], rows["residual"], 6, **points)
+        tenths = np.ceil(10 * rows["fitted"].rank(pct=True))
+        means = rows.groupby(tenths)[["fitted", "residual"]].mean()
+        panel.plot(*means.to_numpy().T, markersize=3, label="Mean", **apart(1))
+        panel.axhline(0, color="black", linewidth=0.7)
+        panel.set(xlabel="Fitted ln abundance", ylabel="Residual")
+    legend(drawn(parts))
+    return drawn(parts)

@@ -1,0 +1,141 @@
+"""A result as one self-contained HTML page."""
+
+import base64
+import io
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from vitalrates._version import __version__
+from vitalrates.errors import SettingError, VitalRatesError
+from vitalrates.report.canvas import Drawing, Plottable, detached
+from vitalrates.report.citations import references
+from vitalrates.report.files import check_destination, write_text
+from vitalrates.report.summary import Printable
+
+# The page runs no script and fetches nothing, whatever text it holds.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body {font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white; max-width: 58em;
+      margin: 2em auto; padding: 0 1em; overflow-wrap: break-word}
+h2 {border-bottom: 1px solid #bbb; margin-top: 1.8em}
+nav a {margin-right: 1em; color: #0060a0; white-space: nowrap}
+table {border-collapse: collapse; display: block; overflow-x: auto; font-size: 0.9em;
+       font-variant-numeric: tabular-nums}
+thead {border-bottom: 1px solid #555}
+tbody tr:nth-child(even) {background: #f3f3f3}
+figure {margin: 1.5em 0; break-inside: avoid}
+figcaption {color: #444; font-size: 0.9em}
+img {max-width: 100%}
+"""
+_CAPTIONS = {
+    "rates": "Mortality, with its intervals.",
+    "stations": "The rate at each station that has both stages.",
+    "survivorship": "The share that survives both stages of a pair.",
+    "season": "The effect of the date, with the other variables at typical values.",
+    "space": "The effect of place. Grey is far from any sample.",
+    "years": "The effect of each year on abundance.",
+    "year-rates": "Each year's mortality, shrunk towards the mean.",
+    "residuals": "The regression's residuals. Their mean should stay near zero.",
+    "graph": "The share of animals in or past each stage. Dotted lines mark the median animal.",
+    "durations": "Stage durations, with their intervals.",
+    "fitted": "Observed and fitted abundances.",
+    "curves": "Mortality through time under each shape.",
+    "truth": "Estimates from simulated surveys, against their true values.",
+    "composition": "Stage composition.",
+    "map": "The samples.",
+}
+_DPI = 130
+
+
+class Reportable(Printable, Plottable):
+    """A result that has a survey, checks and a paragraph on its method."""
+
+    @property
+    def _source(self) -> Any:
+        """The survey."""
+        raise NotImplementedError
+
+    def _methods(self) -> str:
+        raise NotImplementedError
+
+    def check(self) -> Any:
+        """Diagnostics, each with a next step."""
+        raise NotImplementedError
+
+    def report(self, path: str | os.PathLike[str], *, validation: Any = None) -> None:
+        """Write one HTML page that needs no other file and no network.
+
+        It has the estimates, the rows set aside, plots, checks, the data's summary, and a methods
+        paragraph with citations. It is written whole or not at all, and never over the survey.
+
+        Parameters
+        ----------
+        path
+            Such as ``"report.html"``.
+        validation
+            What ``validate()`` returned, to include it.
+        """
+        survey = self._source
+        check_destination(path, survey._from.paths)
+        if validation is not None and not hasattr(validation, "_methods_sentence"):
+            raise SettingError("validation= takes a result, as in validation=fit.validate(seed=1).")
+        methods = "\n".join(
+            [self._methods(), *([validation._methods_sentence()] if validation else [])]
+        )
+        cited = "".join(f"<li>{escape(entry)}</li>" for entry in references(methods))
+        summary = self._summary()
+        sections = {
+            "Estimates": replace(summary, title="").html(),
+            "Plots": _figures(self._plots()),
+            "Checks": self.check()._repr_html_(),
+            "Validation": validation._repr_html_() + _figures(validation._plots())
+            if validation
+            else "<p>None is included. The intervals show chance, but not a method's bias.</p>",
+            "Data": survey._repr_html_() + _figures(survey._plots()),
+            "Methods": "".join(f"<p>{escape(text)}</p>" for text in methods.splitlines())
+            + f"<ul>{cited}</ul>",
+        }
+        write_text(path, _page(summary.title, sections), survey._from.paths)
+
+
+def _figures(plots: Mapping[str, Drawing]) -> str:
+    """Each plot as an embedded picture, or else why there is none."""
+    parts, absent = [], []
+    for kind, draw in plots.items():
+        try:
+            with detached():
+                figure = np.ravel(draw(None))[0].figure
+        except VitalRatesError as error:
+            absent.append(f"<p><small>No plot of “{kind}”. {escape(str(error))}</small></p>")
+            continue
+        picture = io.BytesIO()
+        figure.savefig(picture, format="png", dpi=_DPI, metadata={"Software": None})
+        data, caption = base64.b64encode(picture.getvalue()).decode(), escape(_CAPTIONS[kind])
+        parts.append(
+            f'<figure><img src="data:image/png;base64,{data}" alt="{caption}" '
+            f'width="{96 * figure.get_figwidth():.0f}"><figcaption>{caption}</figcaption></figure>'
+        )
+    return "\n".join(parts + absent)
+
+
+def _page(title: str, sections: Mapping[str, str]) -> str:
+    links = " ".join(f'<a href="#{name.lower()}">{name}</a>' for name in sections)
+    body = "\n".join(
+        f'<section id="{name.lower()}"><h2>{name}</h2>\n{html}</section>'
+        for name, html in sections.items()
+    )
+    return f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="generator" content="vitalrates {__version__}">
+<title>{escape(title)}</title><style>{_STYLE}</style></head>
+<body><h1>{escape(title)}</h1><nav>{links}</nav>
+{body}
+</body></html>
+"""

@@ -1,0 +1,139 @@
+"""Plots of estimates, drawn from tidy tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vitalrates.errors import SettingError
+from vitalrates.report.canvas import (
+    COLOURS,
+    MORTALITY,
+    apart,
+    drawn,
+    facets,
+    legend,
+    panels,
+    plain,
+    split,
+)
+
+_MOST_SERIES, _MOST_ROWS = 8, 120
+_TRUTH = {"color": "black", "linestyle": "", "markersize": 11, "markeredgewidth": 1.5, "zorder": 1}
+
+
+def _target(table: pd.DataFrame) -> str:
+    return "pair" if "pair" in table else "stage"
+
+
+def _name_ticks(panel: Any, names: Sequence[Any], word: str) -> None:
+    slanted = {"rotation": 45, "ha": "right"} if sum(len(str(n)) for n in names) > 36 else {}
+    panel.set_xticks(range(len(names)), map(plain, names), **slanted)
+    panel.set(xlabel="Stage pair" if word == "pair" else "Stage", xlim=(-0.6, len(names) - 0.4))
+
+
+def _points(panel: Any, place: Any, rows: pd.DataFrame, upright: bool, **style: Any) -> None:
+    """Estimates with their intervals, which need not hold them, and any true values."""
+    order = 1 if upright else -1
+    lines = panel.vlines if upright else panel.hlines
+    lines(place, rows["conf_low"], rows["conf_high"], colors=style["color"], linewidth=1.2)
+    panel.plot(*(place, rows["estimate"])[::order], linestyle="", markersize=5, **style)
+    if "truth" in rows and rows["truth"].notna().any():
+        marker = "_" if upright else "|"
+        panel.plot(*(place, rows["truth"])[::order], marker=marker, label="Truth", **_TRUTH)
+
+
+def plot_estimates(table: pd.DataFrame, groups: Sequence[str], label: str, ax: Any) -> Any:
+    """Each `estimate` and its interval, by pair or stage, for every `method` and group.
+
+    A few series share one panel. Many get a panel for each pair, with the groups down the side.
+    """
+    if table["estimate"].isna().all():
+        raise SettingError("There is nothing to draw: no value of this kind could be estimated.")
+    word, methods = (
+        _target(table),
+        ["method"] * ("method" in table and table["method"].nunique() > 1),
+    )
+    series = split(table, [*methods, *groups])
+    if groups and len(series) > _MOST_SERIES and (ax is None or np.size(ax) > 1):
+        return _forest(table, groups, methods, label, ax)
+    (panel,), names = panels(ax), pd.Index(table[word].unique())
+    for rank, (name, rows) in enumerate(series):
+        shift = (rank - (len(series) - 1) / 2) * min(0.7 / len(series), 0.18)
+        _points(panel, names.get_indexer(rows[word]) + shift, rows, True, label=name, **apart(rank))
+    panel.axhline(0, color="0.6", linewidth=0.7, zorder=0)
+    panel.set_ylabel(label)
+    _name_ticks(panel, list(names), word)
+    legend(panel)
+    return panel
+
+
+def _forest(
+    table: pd.DataFrame, groups: Sequence[str], methods: Sequence[str], label: str, ax: Any
+) -> Any:
+    names = [name for name, _ in split(table, groups)]
+    if len(names) > _MOST_ROWS:
+        raise SettingError(f"{len(names)} groups are too many for one figure. Fit a subset().")
+    table = table.assign(
+        _row=table.groupby(list(groups), sort=False, dropna=False, observed=True).ngroup()
+    )
+    ranks = {name: rank for rank, (name, _) in enumerate(split(table, methods))}
+    tall = 1 + len(names) * (0.12 + 0.07 * len(ranks))
+    parts = facets(table, [_target(table)], ax, tall=tall, sharey=True)
+    for panel, own in parts:
+        for name, rows in split(own, methods):
+            shift = (ranks[name] - (len(ranks) - 1) / 2) * 0.7 / len(ranks)
+            _points(panel, rows["_row"] + shift, rows, False, label=name, **apart(ranks[name]))
+        panel.axvline(0, color="0.6", linewidth=0.7, zorder=0)
+        panel.set_yticks(range(len(names)), names, fontsize="small")
+        panel.set(xlabel=label, ylim=(len(names) - 0.4, -0.6))
+    legend(drawn(parts))
+    return drawn(parts)
+
+
+def plot_station_rates(table: pd.DataFrame, groups: Sequence[str], ax: Any) -> Any:
+    """Every station's `mortality` by `pair`, with their quartiles and mean."""
+    parts = facets(table, groups, ax, sharey=True)
+    names = list(table["pair"].unique())
+    for panel, own in parts:
+        for place, name in enumerate(names):
+            rates = own["mortality"][own["pair"] == name].to_numpy()
+            if not len(rates):
+                continue
+            # Multiples of the golden ratio spread the points evenly, the same way every time.
+            jitter = 0.5 * ((np.arange(len(rates)) * 0.618034 + 0.5) % 1 - 0.5)
+            alpha = float(np.clip(8 / np.sqrt(len(rates)), 0.15, 0.8))
+            points = {"color": COLOURS[0], "alpha": alpha, "linewidths": 0, "rasterized": True}
+            panel.scatter(place + jitter, rates, 9, label="Station", **points)
+            quartiles = np.quantile(rates, [0.25, 0.5, 0.75])
+            panel.hlines(quartiles, place - 0.3, place + 0.3, "black", lw=0.8, label="Quartiles")
+            panel.plot(place, rates.mean(), "D", color=COLOURS[1], markersize=5, label="Mean")
+        panel.axhline(0, color="0.6", linewidth=0.7, zorder=0)
+        panel.set_ylabel(MORTALITY)
+        _name_ticks(panel, names, "pair")
+    legend(drawn(parts))
+    return drawn(parts)
+
+
+def plot_against_truth(table: pd.DataFrame, rates: Sequence[str], unit: str, ax: Any) -> Any:
+    """Each `method`'s mean `estimate` against the `truth`, with the middle 95 % of replicates.
+
+    The columns `rates` tell one estimated quantity from another.
+    """
+    table = table.dropna(subset=["truth", "estimate"])
+    if table.empty:
+        raise SettingError("There is nothing to draw: no survey gave an estimate with a truth.")
+    (panel,) = panels(ax, tall=5)
+    for rank, (name, own) in enumerate(split(table, ["method"])):
+        each = own.groupby(list(rates), sort=False, dropna=False, observed=True)
+        found = each["estimate"]
+        ends = {"conf_low": found.quantile(0.025), "conf_high": found.quantile(0.975)}
+        rows = pd.DataFrame({"estimate": found.mean(), **ends})
+        _points(panel, each["truth"].mean(), rows, True, label=name, **apart(rank))
+    span = [min(table["truth"].min(), 0), 1.05 * table["truth"].max()]
+    panel.plot(span, span, color="0.5", linewidth=0.8, zorder=0, label="No error")
+    unit = plain(unit)
+    panel.set(xlabel=f"Truth ({unit})", ylabel=f"Estimate ({unit}): mean and 95 % of surveys")
+    legend(panel)
+    return panel

@@ -1,0 +1,278 @@
+"""One step of the whole population: all animals on threads, then births and mating in order."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vitalrates._arrays import Floats, Ints
+from vitalrates.rates.physiology import (
+    ASSIMILATED,
+    EGG_MASS,
+    basal_metabolism,
+    crowding_risk,
+    cruising_speed,
+    growth,
+    ingestion,
+    light_at,
+    light_threshold,
+    swimming_cost,
+    visibility,
+    visual_risk,
+)
+from vitalrates.simulate.life_history import layout as at
+from vitalrates.simulate.life_history.compiling import cached, compiled, prange
+from vitalrates.simulate.life_history.processes import (
+    carbon_of,
+    cause_of_death,
+    chosen_depth,
+    darkness_depth,
+    develop_unfed,
+    enter_diapause,
+    hatch,
+    inherited,
+    lay,
+    leave_diapause,
+    mixed,
+    moult,
+    resting_depth,
+    spend,
+    store,
+    uniform,
+)
+
+# Animals are dealt in runs to a fixed number of batches, whose tallies are added in order. So no
+# sum depends on the number of threads.
+BATCHES, _RUN = 16, 256
+_LEVELS = 9
+_SPENT = at.CAUSES.index("spent")
+_SHADE = light_at(1.0, np.arange(at.DEPTH))
+# Depths are ranked for each stage at one mass: the middle of its range, or that of an adult.
+_MIDDLES = np.append(at.MOULTING_MASS.mean(axis=0), [at.MOULTING_MASS[:, -1].mean()] * 2)
+_TYPICAL = np.maximum((_MIDDLES + np.roll(_MIDDLES, 1)) / 2, 0.35)
+_SEEDING_DEPTH = 100
+
+
+class Moment(NamedTuple):
+    """The surroundings in one step."""
+
+    #: (field, depth)
+    water: Floats
+    light: float
+    mixed_layer: float
+    visual: float
+    non_visual: float
+    #: The duration of the egg, N1 and N2 at a pace of 1.
+    unfed_days: Floats
+
+
+@cached()
+def ranked_depths(water: Floats) -> tuple[Floats, Ints]:
+    """Each stage's growth by depth, and the table for `chosen_depth`."""
+    gain = np.zeros((len(_TYPICAL), at.DEPTH))
+    best = np.zeros((len(_TYPICAL), _LEVELS, at.DEPTH), dtype=np.int16)
+    for stage in range(at.N3, len(_TYPICAL)):
+        mass, own, table = _TYPICAL[stage], gain[stage], best[stage]
+        for z in range(at.DEPTH):
+            eaten = ingestion(mass, water[at.INGESTION, z], water[at.FOOD, z] * (stage != at.MALES))
+            own[z], table[0, z] = growth(eaten, basal_metabolism(mass, water[at.METABOLISM, z])), z
+        for level in range(1, _LEVELS):
+            for z in range(at.DEPTH + 1 - (1 << level)):
+                upper, lower = table[level - 1, z], table[level - 1, z + (1 << (level - 1))]
+                table[level, z] = upper if own[upper] >= own[lower] else lower
+    return gain, best
+
+
+@compiled
+def _unfed(animal: Floats, now: Moment, tally: Floats, key: Any) -> None:
+    """An egg, N1 or N2 lies anywhere in the mixed layer, and respires at half the basal rate."""
+    z = int(uniform(key, 1) * now.mixed_layer)
+    respired = 0.5 * at.HOURS * basal_metabolism(animal[at.STRUCTURE], now.water[at.METABOLISM, z])
+    animal[at.PLACE] = z
+    animal[at.STRUCTURE] -= respired
+    tally[at.RESPIRED] += respired
+    develop_unfed(
+        animal, at.HOURS / 24 / (now.water[at.PACE, z] * now.unfed_days[int(animal[at.STAGE])])
+    )
+
+
+@compiled
+def _resting(animal: Floats, mass: float, now: Moment, tally: Floats, key: Any) -> float:
+    """Diapause costs a quarter of the basal rate. Returns the risk of starving."""
+    z = resting_depth(int(animal[at.PLACE]), uniform(key, 1))
+    respired = 0.25 * at.HOURS * basal_metabolism(mass, now.water[at.METABOLISM, z])
+    animal[at.PLACE] = z
+    tally[at.RESPIRED] += respired
+    starving = spend(animal, respired)
+    leave_diapause(animal, tally)
+    return starving
+
+
+@compiled
+def _forage(
+    animal: Floats,
+    mass: float,
+    visible: float,
+    now: Moment,
+    gain: Floats,
+    best: Ints,
+    tally: Floats,
+) -> float:
+    """Swim, eat and respire. Returns the carbon that is gained, which may be negative."""
+    stage, depth, structure = int(animal[at.STAGE]), int(animal[at.PLACE]), animal[at.STRUCTURE]
+    possible = at.HOURS * cruising_speed(structure)
+    dark = darkness_depth(now.light, light_threshold(animal[at.LIGHT], visible))
+    z = chosen_depth(depth, int(possible), dark, gain[stage], best[stage])
+    basal, food = basal_metabolism(mass, now.water[at.METABOLISM, z]), now.water[at.FOOD, z]
+    eaten = (
+        ingestion(structure, now.water[at.INGESTION, z], food)
+        if food and stage != at.MALES
+        else 0.0
+    )
+    respired = basal + swimming_cost(basal, abs(z - depth), possible)
+    animal[at.PLACE] = z
+    tally[at.EATEN] += at.HOURS * ASSIMILATED * eaten
+    tally[at.RESPIRED] += at.HOURS * respired
+    return at.HOURS * growth(eaten, respired)
+
+
+@compiled
+def _live(
+    animal: Floats, now: Moment, gain: Floats, best: Ints, crowding: float, tally: Floats, key: Any
+) -> int:
+    """One animal's step. Returns its news for `renew`."""
+    stage, mass = int(animal[at.STAGE]), animal[at.STRUCTURE] + animal[at.RESERVE]
+    visible, starving, eggs = visibility(mass), 0.0, 0
+    if stage < at.N3:
+        _unfed(animal, now, tally, key)
+    elif animal[at.STATE] == at.RESTING:
+        starving = _resting(animal, mass, now, tally, key)
+    else:
+        surplus = _forage(animal, mass, visible, now, gain, best, tally)
+        if surplus < 0:
+            starving = spend(animal, -surplus)
+        elif stage <= at.C5:
+            store(animal, surplus)
+            if not enter_diapause(animal, tally, uniform(key, 1)):
+                moult(animal, tally, uniform(key, 1))
+        elif animal[at.STATE] == at.MATED:
+            eggs = lay(animal, surplus)
+        else:
+            tally[at.UNUSED] += surplus
+
+    stage, z = int(animal[at.STAGE]), int(animal[at.PLACE])
+    seen = visual_risk(now.light * _SHADE[z], now.visual, visible)
+    cause = cause_of_death(seen, now.non_visual, starving, crowding, uniform(key, 0))
+    if cause < 0 and animal[at.LAID] >= at.MOST_EGGS and not eggs:
+        cause = _SPENT
+    if cause >= 0:
+        tally[at.DEATHS + cause * len(at.STAGES) + stage] += 1
+        tally[at.CARCASSES] += carbon_of(animal) + eggs * EGG_MASS
+        return at.DEAD
+    tally[at.LIVING + stage * (at.DEPTH // at.LAYER) + z // at.LAYER] += 1
+    tally[at.ASLEEP] += animal[at.STATE] == at.RESTING
+    tally[at.EGGS] += eggs
+    for gene in range(at.MATE):
+        tally[at.GENE_SUMS + gene] += animal[gene]
+    if stage == at.MALES:
+        return at.IS_MALE
+    return at.SEEKS_MATE if animal[at.STATE] == at.UNMATED else eggs
+
+
+# Nothing is allocated here, and counting references to each row would double the time.
+@cached(_nrt=False)
+def live_batch(
+    batch: Any,
+    animals: Floats,
+    size: int,
+    news: Ints,
+    now: Moment,
+    gain: Floats,
+    best: Ints,
+    key: Any,
+    tally: Floats,
+) -> None:
+    """Take one batch of the first `size` animals through the step."""
+    crowding = crowding_risk(size, len(animals))
+    for start in range(batch * _RUN, size, BATCHES * _RUN):
+        for row in range(start, min(start + _RUN, size)):
+            news[row] = _live(animals[row], now, gain, best, crowding, tally, mixed(key, row))
+
+
+@cached(parallel=True)
+def live(
+    animals: Floats,
+    size: int,
+    news: Ints,
+    water: Floats,
+    scalars: Floats,
+    unfed_days: Floats,
+    key: Any,
+) -> Floats:
+    """Take them all. `scalars` are the other fields of a `Moment`. Returns the tallies."""
+    gain, best = ranked_depths(water)
+    tallies = np.zeros((BATCHES, at.TALLIES))
+    for batch in prange(BATCHES):
+        now = Moment(water, scalars[0], scalars[1], scalars[2], scalars[3], unfed_days)
+        live_batch(np.int64(batch), animals, size, news, now, gain, best, key, tallies[batch])
+    return _added(tallies)
+
+
+@cached()
+def _added(tallies: Floats) -> Floats:
+    return tallies.sum(axis=0)
+
+
+@cached()
+def kept_eggs(laid: Ints, room: int, draw: float) -> Ints:
+    """Each female's eggs, cut in proportion so that all fit in the `room` (eq. 18)."""
+    total = laid.sum()
+    if total <= room:
+        return laid
+    # Rounding the running sum keeps the total exact, and each female's expectation.
+    ends = (np.cumsum(laid) * room + int(draw * total)) // total
+    return ends - np.concatenate((np.zeros(1, np.int64), ends[:-1]))
+
+
+@cached()
+def renew(
+    animals: Floats, size: int, news: Ints, crossover: float, mutation: float, seeded: int, key: Any
+) -> tuple[int, int]:
+    """Mate, hatch eggs and close the gaps of the dead. Returns the new size, and the eggs added."""
+    rows = np.flatnonzero(news[:size])
+    told = news[rows]
+    dead, males, mothers = rows[told == at.DEAD], rows[told == at.IS_MALE], rows[told > 0]
+    for female in rows[told == at.SEEKS_MATE] if len(males) else males:
+        male = males[int(uniform(mixed(key, female), 0) * len(males))]
+        animals[female, at.MATE : 2 * at.MATE] = animals[male, : at.MATE]
+        animals[female, at.STATE] = at.MATED
+
+    room = len(animals) - size + len(dead)
+    eggs = kept_eggs(news[mothers].astype(np.int64), room, uniform(key, -2))
+    # A seeded egg has no mother.
+    parents = np.concatenate(
+        (np.repeat(mothers, eggs), np.full(min(seeded, room - eggs.sum()), -1))
+    )
+    for number, mother in enumerate(parents):
+        egg, own = (
+            animals[dead[number] if number < len(dead) else size + number - len(dead)],
+            mixed(key, len(animals) + number),
+        )
+        for gene in range(at.MATE):
+            chance = mutation if mother >= 0 else 1.0
+            egg[gene] = inherited(
+                animals[mother, gene],
+                animals[mother, at.MATE + gene],
+                crossover,
+                chance,
+                mixed(own, gene),
+            )
+        hatch(
+            egg,
+            animals[mother, at.PLACE] if mother >= 0 else int(_SEEDING_DEPTH * uniform(own, 6)),
+            uniform(own, 5),
+        )
+    size += max(len(parents) - len(dead), 0)
+    for gap in dead[len(parents) :][::-1]:
+        size -= 1
+        animals[gap] = animals[size]
+    return size, len(parents)

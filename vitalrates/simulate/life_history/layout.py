@@ -1,0 +1,47 @@
+"""How animals, their surroundings and the tallies of a step are laid out in arrays."""
+
+import numpy as np
+
+from vitalrates.stages import FEMALE, JUVENILES, MALE
+
+STAGES = (*JUVENILES, FEMALE, MALE)
+N3, C4, C5, FEMALES, MALES = map(STAGES.index, ("N3", "C4", "C5", FEMALE, MALE))
+GENES = ("size", "light", "storage", "entry", "exit")
+SIZE, LIGHT, STORAGE, ENTRY, EXIT = range(5)
+CAUSES = ("visual", "non-visual", "starvation", "ceiling", "spent")
+HOURS, STEPS_A_DAY, DAYS, DEPTH = 6.0, 4, 365, 500
+#: Metres to a layer of the depth distribution.
+LAYER = 20
+
+# An animal is a row: its genes, a female's copy of her mate's, and then these.
+MATE = len(GENES)
+# PROGRESS is the moult-cycle fraction of a stage that does not feed, the reserve at entry to
+# diapause, or the carbon that a female has towards her next egg. PEAK is the greatest structure.
+STAGE, STATE, STRUCTURE, RESERVE, PEAK, PLACE, PROGRESS, LAID = range(2 * MATE, 2 * MATE + 8)
+WIDTH = LAID + 1
+# STATE: before the adult, whether it will rest, does, or has; then whether a female has mated.
+DIRECT, WILL_REST, RESTING, WOKEN, UNMATED, MATED = range(6)
+# What the serial part of a step needs to know. From 0 up, it is the eggs that were laid.
+DEAD, IS_MALE, SEEKS_MATE = -1, -2, -3
+
+# The water column's fields, each by depth.
+FOOD, INGESTION, METABOLISM, PACE = range(4)
+
+# A step's tallies are one vector.
+ENTRIES, EXITS, DIRECTS = 0, 3, 6  # Each a count, then its structure and its reserve.
+EGGS, EATEN, RESPIRED, UNUSED, CARCASSES = range(9, 14)
+GENE_SUMS = 14
+DEATHS = GENE_SUMS + len(GENES)
+LIVING = DEATHS + len(CAUSES) * len(STAGES)
+ASLEEP = LIVING + len(STAGES) * (DEPTH // LAYER)
+TALLIES = ASLEEP + 1
+
+#: The least and greatest structural mass in µg C at the moult from each stage, N3 to C5. They are
+#: from the same author's PASCAL models, as the paper prints none.
+MOULTING_MASS = np.array(
+    [
+        [0, 0, 0, 0.49, 0.70, 0.95, 1.34, 2.94, 6.35, 13.96, 36.58, 141.84],
+        [0, 0, 0, 0.63, 1.01, 1.49, 2.26, 5.51, 12.82, 30.20, 84.36, 349.34],
+    ]
+)
+MOST_EGGS = 1000
