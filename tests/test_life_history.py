@@ -214,15 +214,13 @@ def test_a_sample_counts_its_depths_and_knows_the_realised_mortality(default):
         default.sample(150, years=9)
 
 
-def test_diapause_biases_the_c4_c5_rate_of_a_deep_haul(default):
-    def bias(depths):
-        def survey(seed):
-            return default.sample(range(150, 260, 5), depths=depths, patchiness=0.5, seed=seed)
+def test_diapause_biases_the_adults_rate_far_more_than_that_of_young_stages(default):
+    def survey(seed):
+        return default.sample(range(150, 260, 5), patchiness=0.5, seed=seed)
 
-        vlt = vr.VLT(method="MA", pairs="C4-C5", restricted=False)
-        return vr.validate(vlt, survey, 3, seed=1).tidy()["bias"].item()
-
-    assert abs(bias((0, 500)) - bias((0, 100))) > 0.01
+    vlt = vr.VLT(method="MA", pairs=["C2-C3", "C5-C6F"], restricted=False)
+    young, adults = vr.validate(vlt, survey, 3, seed=1).tidy()["bias"]
+    assert adults > max(0.05, 3 * abs(young))
 
 
 def test_the_command_line_refuses_flags_of_other_models(run):

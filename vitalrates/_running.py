@@ -1,13 +1,18 @@
 """Long work: its seed, its processes and its progress bar."""
 
 import sys
-from collections.abc import Sequence
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from vitalrates.errors import SettingError, whole_number
+
+_turn, _in_task = threading.Lock(), ContextVar("in_task", default=False)
 
 
 def chosen_seed(seed: int | None) -> int:
@@ -60,16 +65,33 @@ def run_all(
     what: str,
 ) -> list[Any]:
     """Call each task's first item with its others, and show `sizes` replicates done for each."""
-    if n_jobs == 1:
+    if n_jobs == 1 or _in_task.get():
         results = (task[0](*task[1:]) for task in tasks)
     else:
         from joblib import Parallel, delayed
 
         parallel = Parallel(n_jobs=n_jobs, return_as="generator")
-        results = parallel(delayed(task[0])(*task[1:]) for task in tasks)
+        results = parallel(delayed(_alone)(*task) for task in tasks)
     done = []
-    with progress_bar(sum(sizes), what, "replicates", progress) as bar:
-        for result, size in zip(results, sizes, strict=True):
-            done.append(result)
-            bar.update(size)
+    try:
+        with progress_bar(sum(sizes), what, "replicates", progress) as bar:
+            for result, size in zip(results, sizes, strict=True):
+                done.append(result)
+                bar.update(size)
+    except BaseException:
+        # Stops the workers now. joblib would warn of the tasks that this cancels.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            results.close()
+        raise
     return done
+
+
+def _alone(work: Callable[..., Any], *arguments: Any) -> Any:
+    """A worker's threads take turns, as they share one set of warning filters and BLAS limits."""
+    with _turn:
+        token = _in_task.set(True)
+        try:
+            return work(*arguments)
+        finally:
+            _in_task.reset(token)

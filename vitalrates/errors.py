@@ -5,6 +5,7 @@ import importlib
 import math
 import numbers
 import os
+import re
 import warnings
 from collections.abc import Iterable
 from inspect import currentframe
@@ -117,7 +118,21 @@ def optional_package(name: str, extra: str, purpose: str) -> Any:
     try:
         return importlib.import_module(name)
     except ImportError:
+        package = name.partition(".")[0]
         raise MissingPackageError(
-            f"{purpose} needs the package {name.partition('.')[0]}, from vitalrates' {extra!r} "
-            f"extra. Install it with: pip install {name.partition('.')[0]}"
+            f"{purpose} needs the package {package}, from the extra vitalrates[{extra}]. "
+            f"Install it with: pip install {_requirements(extra) or package}"
         ) from None
+
+
+def _requirements(extra: str) -> str:
+    """An extra's packages, quoted for a shell. Naming them works however the library was had."""
+    from importlib.metadata import PackageNotFoundError, requires
+
+    try:
+        lines = [line.partition(";") for line in requires("vitalrates") or ()]
+    except PackageNotFoundError:
+        return ""
+    return " ".join(
+        f'"{package.strip()}"' for package, _, when in lines if extra in re.split("['\"]", when)
+    )

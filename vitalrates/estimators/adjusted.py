@@ -84,7 +84,7 @@ class AdjustedSRA(MortalityEstimator[AdjustedResult]):
         return "AdjustedSRA"
 
     def _applies_to(self, pair: Pair) -> bool:
-        return not self.development.is_final(pair.old)
+        return not self.development._is_final(pair.old)
 
     def _fitter(self, samples: Samples, resampling: Resampling) -> Fitter:
         return AdjustedFitter(self, samples, bool(resampling.n_boot))

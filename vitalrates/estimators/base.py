@@ -88,7 +88,7 @@ class MortalityEstimator(ABC, Generic[Result]):
 
     def _needs(self) -> tuple[str, ...]:
         """The conditions that a sample must have."""
-        return self.development.needs
+        return self.development._needs
 
     @property
     @abstractmethod
@@ -207,10 +207,10 @@ class MortalityEstimator(ABC, Generic[Result]):
                 possible = consecutive_pairs((*stages, ADULT))
             return self._asked([pair for pair in possible if self._applies_to(pair)])
         possible = [
-            p for p in possible if self._applies_to(p) and not development.is_final(p.young)
+            p for p in possible if self._applies_to(p) and not development._is_final(p.young)
         ]
-        pairs = [pair for pair in possible if all(map(development.covers, pair))]
-        unknown = dict.fromkeys(s for pair in possible for s in pair if not development.covers(s))
+        pairs = [pair for pair in possible if all(map(development._covers, pair))]
+        unknown = dict.fromkeys(s for pair in possible for s in pair if not development._covers(s))
         if unknown and not pairs:
             raise DevelopmentError(
                 f"There is no usable pair: {development} has no duration for {listing(unknown)}. "

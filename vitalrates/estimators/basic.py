@@ -16,7 +16,7 @@ from vitalrates.stages import ADULT, FEMALE, JUVENILES, follows, is_adult, is_co
 def basic_stages(stages: Sequence[str], development: Development) -> list[str]:
     """The unbroken run of counted stages that ends with the females, or else with all adults."""
     chain = [stage for stage in (FEMALE, ADULT) if stage in stages][:1]
-    juveniles = [s for s in stages if is_copepod(s) and not is_adult(s) and development.covers(s)]
+    juveniles = [s for s in stages if is_copepod(s) and not is_adult(s) and development._covers(s)]
     while chain and (before := [stage for stage in juveniles if follows(stage, chain[0])]):
         chain.insert(0, before[0])
     if len(chain) < 2:

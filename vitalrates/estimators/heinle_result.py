@@ -25,9 +25,7 @@ from vitalrates.report.files import csv_text, write_text
 from vitalrates.report.page import Reportable
 from vitalrates.report.rate_plots import plot_estimates
 from vitalrates.report.summary import Summary
-from vitalrates.report.time_plots import (
-    plot_transitions,
-)
+from vitalrates.report.time_plots import plot_transitions
 from vitalrates.survey.table import Survey
 from vitalrates.validation.result import Validation
 from vitalrates.validation.study import validate
@@ -55,6 +53,11 @@ class HeinleResult(Reportable):
     #: Each group, its curves, and the samples that were set aside by reason.
     _fits: tuple[tuple[Group, Passage, Mapping[str, int]], ...]
     _version: str = __version__
+
+    @property
+    def seed(self) -> int | None:
+        """The seed of the bootstrap, which repeats it."""
+        return self._resampling.seed
 
     @property
     def _groups(self) -> list[str]:

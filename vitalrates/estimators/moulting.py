@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -12,7 +13,9 @@ import pandas as pd
 from vitalrates._arrays import Floats
 from vitalrates._version import __version__
 from vitalrates.errors import SettingError, SurveyError, listing, number_within, true_or_false, warn
+from vitalrates.report.canvas import Drawing, Plottable
 from vitalrates.report.files import csv_text, write_text
+from vitalrates.report.rate_plots import plot_estimates
 from vitalrates.report.summary import Printable, Summary
 from vitalrates.stages import (
     ADULT,
@@ -34,7 +37,7 @@ _CHANGE, _CHANCE = 0.15, 0.001
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MoultingRates(Printable):
+class MoultingRates(Printable, Plottable):
     """What `moulting_rates` returns."""
 
     _table: pd.DataFrame
@@ -57,6 +60,10 @@ class MoultingRates(Printable):
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `tidy()` as CSV, whole or not at all."""
         write_text(path, csv_text(self._table))
+
+    def _plots(self) -> Mapping[str, Drawing]:
+        labels = list(self._table.columns[: self._table.columns.get_loc("stage")])
+        return {"rates": partial(plot_estimates, self._table, labels, "Moulting rate (per day)")}
 
     def _summary(self) -> Summary:
         table = self._table

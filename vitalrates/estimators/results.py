@@ -128,7 +128,7 @@ class MortalityResult(Reportable):
         """Diagnostics, each with a next step."""
         checks = self._checks([cell for cell in self._cells if np.isfinite(cell.estimate.dof)])
         development = self.estimator.development
-        if "temperature" in development.needs:
+        if "temperature" in development._needs:
             has_range = getattr(development, "fitted_range", None) is not None
             checks.append(check_temperatures(self._samples.extrapolation, has_range))
         if self._resampling.n_boot:

@@ -180,7 +180,7 @@ class Samples:
             conditions = {name: np.tile(values, copies) for name, values in conditions.items()}
         for name, values in conditions.items():
             ledger.set_aside(np.isnan(values), f"no {name}")
-        if "food" in self.development.needs:
+        if "food" in self.development._needs:
             ledger.set_aside(conditions["food"] == 0, "no food, so no development")
         return conditions
 

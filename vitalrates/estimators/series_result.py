@@ -17,9 +17,7 @@ from vitalrates.report.files import csv_text, write_text
 from vitalrates.report.page import Reportable
 from vitalrates.report.rate_plots import plot_estimates
 from vitalrates.report.summary import Summary
-from vitalrates.report.time_plots import (
-    plot_fitted,
-)
+from vitalrates.report.time_plots import plot_fitted
 from vitalrates.simulate.stage_model import StageModel
 from vitalrates.survey.table import Survey
 

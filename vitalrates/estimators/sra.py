@@ -104,7 +104,7 @@ class SRA(MortalityEstimator[SRAResult]):
         return "SRA"
 
     def _applies_to(self, pair: Pair) -> bool:
-        return not self.development.is_final(pair.old)
+        return not self.development._is_final(pair.old)
 
     def _fitter(self, samples: Samples, resampling: Resampling) -> Fitter:
         if resampling.cluster and not resampling.n_boot:

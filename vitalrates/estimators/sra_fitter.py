@@ -13,11 +13,7 @@ from vitalrates.estimators.cells import Estimate, Target
 from vitalrates.estimators.checks import ZERO
 from vitalrates.estimators.regression_inputs import DERIVED, Inputs
 from vitalrates.estimators.resampling import Refit
-from vitalrates.estimators.samples import (
-    Group,
-    Ledger,
-    Samples,
-)
+from vitalrates.estimators.samples import Group, Ledger, Samples
 from vitalrates.formula.values import unknown_inputs
 from vitalrates.gam.design import Model
 from vitalrates.gam.fitted import FittedModel

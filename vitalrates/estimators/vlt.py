@@ -129,7 +129,7 @@ class VLT(MortalityEstimator[VLTResult]):
 
     def _needs(self) -> tuple[str, ...]:
         modelled_eggs = self.method == "Basic" and self.egg_production is None
-        return ("temperature", "food") if modelled_eggs else self.development.needs
+        return ("temperature", "food") if modelled_eggs else self.development._needs
 
     def _targets(self, samples: Samples) -> Sequence[Target]:
         if self.method == "Basic":

@@ -91,15 +91,15 @@ class Development(ABC):
         return 1.0
 
     @property
-    def needs(self) -> tuple[str, ...]:
+    def _needs(self) -> tuple[str, ...]:
         """The conditions that durations depend on: none, temperature, or that and food."""
         return ()
 
-    def covers(self, stage: str) -> bool:
+    def _covers(self, stage: str) -> bool:
         """Whether the duration of `stage`, single or pooled, is known."""
         return is_adult(stage) or _tiling(self._table, members(stage)) is not None
 
-    def is_final(self, stage: str) -> bool:
+    def _is_final(self, stage: str) -> bool:
         """Whether animals stay in `stage` until they die."""
         return is_adult(stage) or self._table.get(stage) == math.inf
 
@@ -246,7 +246,7 @@ class Belehradek(Development):
             object.__setattr__(self, "fitted_range", ends)
 
     @property
-    def needs(self) -> tuple[str, ...]:
+    def _needs(self) -> tuple[str, ...]:
         """Temperature, and food if the set has a food factor."""
         return ("temperature",) if self.half_saturation is None else ("temperature", "food")
 

@@ -15,7 +15,7 @@ def arviz() -> Any:
     """The package, without its notice of coming changes."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
-        return optional_package("arviz", "bayes", "This")
+        return optional_package("arviz", "bayes", "Work with draws")
 
 
 def as_arviz(cells: Sequence[Mapping[str, Floats]], axes: Mapping[str, Sequence[str]]) -> Any:

@@ -7,16 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vitalrates.errors import SettingError
-from vitalrates.report.canvas import (
-    COLOURS,
-    apart,
-    drawn,
-    facets,
-    legend,
-    ordered,
-    panels,
-    plain,
-)
+from vitalrates.report.canvas import COLOURS, apart, drawn, facets, legend, ordered, panels, plain
 
 _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()
 _MOST_BARS = 24
@@ -93,6 +84,7 @@ def plot_series(table: pd.DataFrame, x: str, y: str, ax: Any, *, stages: bool = 
         seen = table.index[(table >= least).any(axis=1)]
         panel.set(yscale="log", ylim=(least / 1.5, 1.5 * most), xlim=(seen[0] - 1, seen[-1] + 1))
     panel.set(xlabel=x, ylabel=y)
+    panel.locator_params("x", integer=True)
     legend(panel)
     return panel
 

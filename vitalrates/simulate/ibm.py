@@ -113,7 +113,7 @@ class IBM(Printable):
         if self.super_individual != math.inf:
             number_within("super_individual", self.super_individual, 1)
         # A model that is meant for an Ocean gets its temperatures later.
-        if self.tracks is not None or self.temperature is not None or not self.development.needs:
+        if self.tracks is not None or self.temperature is not None or not self.development._needs:
             world = World(self)
             if world.unchanging:
                 state = world.state(0, np.zeros((1, 1)))

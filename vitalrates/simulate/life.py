@@ -44,7 +44,7 @@ class LifeCycle:
             if stages is None
             else list(map(standard_name, as_list(stages)))
         )
-        moulting = [name for name in names if not development.is_final(name)]
+        moulting = [name for name in names if not development._is_final(name)]
         if stages is None and all(map(is_copepod, moulting)):
             moulting.sort(key=lambda name: LIFE_CYCLE.index(members(name)[0]))
         if not moulting:
@@ -60,7 +60,7 @@ class LifeCycle:
             mature = follows(moulting[-1], ADULT)
             final = ((FEMALE, MALE) if sexes else (ADULT,)) if mature else (OLDER,)
         else:
-            final = (next(filter(development.is_final, names), OLDER),)
+            final = (next(filter(development._is_final, names), OLDER),)
         return cls(tuple(moulting), final)
 
     @property

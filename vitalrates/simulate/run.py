@@ -15,9 +15,7 @@ from vitalrates.errors import SettingError, whole_number
 from vitalrates.report.canvas import Drawing, Plottable
 from vitalrates.report.files import csv_text, write_text
 from vitalrates.report.summary import Printable, Summary
-from vitalrates.report.time_plots import (
-    plot_series,
-)
+from vitalrates.report.time_plots import plot_series
 from vitalrates.simulate.forcing import MOMENT, interpolated
 from vitalrates.simulate.life import duration_table
 from vitalrates.simulate.sampling import Sampling, sampling_days

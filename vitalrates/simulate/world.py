@@ -31,7 +31,7 @@ def condition_forcings(model: Any, on_tracks: Iterable[str]) -> dict[str, Forcin
     }
     known = {*given, *on_tracks}
     known |= {"food"} if "chlorophyll" in known else set()
-    needs = model.development.needs
+    needs = model.development._needs
     for name in ("temperature", "food") if isinstance(model.egg_production, str) else needs:
         if name not in known:
             user = model.development if name in needs else "Egg production"

@@ -16,9 +16,7 @@ from vitalrates.report.canvas import Drawing, Plottable
 from vitalrates.report.files import csv_text, write_text
 from vitalrates.report.maps import plot_stations
 from vitalrates.report.summary import Printable, Summary
-from vitalrates.report.time_plots import (
-    plot_composition,
-)
+from vitalrates.report.time_plots import plot_composition
 from vitalrates.stages import ADULT, FEMALE, MALE, is_copepod, members, pooled, standard_name
 from vitalrates.survey.depth import Layers, integrate_layers
 from vitalrates.survey.join import join_conditions

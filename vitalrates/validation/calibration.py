@@ -137,11 +137,11 @@ class Calibration:
     def _traced(self, rates: TrueRates, before: Sequence[_Stage]) -> list[_Stage]:
         """Only the ages of adults depend on mortality, so the other histories of `before` stand."""
         development, names, table = self.development, rates.stages, self.setting.table
-        food = table["food"].to_numpy() if "food" in development.needs else None
+        food = table["food"].to_numpy() if "food" in development._needs else None
         none, traced = np.zeros(len(table)), []
         for at, name in enumerate(names):
-            path = [i for i in range(at) if not development.is_final(names[i])] + [at]
-            final = development.is_final(name)
+            path = [i for i in range(at) if not development._is_final(names[i])] + [at]
+            final = development._is_final(name)
             if before and not final:
                 history = before[at].history
             else:
@@ -160,7 +160,7 @@ class Calibration:
     def _between(self, young: str, old: str) -> list[str]:
         """The known stages from the start of `young` to that of `old`, counted or not."""
         own = self.development._entries(young)
-        if self.development.is_final(old):
+        if self.development._is_final(old):
             return own
         before = self.development._entries_before(old)
         return before[before.index(own[0]) :] if own[0] in before else own

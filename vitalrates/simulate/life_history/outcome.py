@@ -9,15 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vitalrates.errors import FitError, SettingError, listing, whole_number
+from vitalrates.errors import FitError, SettingError, listing, true_or_false, whole_number
 from vitalrates.rates import development_set
 from vitalrates.report.canvas import Drawing, Plottable
+from vitalrates.report.files import csv_text, write_text
 from vitalrates.report.summary import Printable, Summary
-from vitalrates.report.time_plots import (
-    plot_biplot,
-    plot_depths,
-    plot_series,
-)
+from vitalrates.report.time_plots import plot_biplot, plot_depths, plot_series
 from vitalrates.simulate.life import LifeCycle
 from vitalrates.simulate.life_history import layout as at
 from vitalrates.simulate.life_history.records import write_netcdf
@@ -61,6 +58,11 @@ class LifeHistoryRun(Printable, Plottable):
     def abundance(self) -> pd.DataFrame:
         """Living animals: the index is the `day` since the start, with a column for each stage."""
         return self.data["abundance"].to_pandas().rename_axis(index="day", columns=None)
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats the run."""
+        return int(self.data.attrs["seed"])
 
     @property
     def extinct(self) -> int | None:
@@ -141,6 +143,7 @@ class LifeHistoryRun(Printable, Plottable):
         *,
         years: int | Sequence[int] | None = None,
         depths: tuple[float, float] = (0, at.DEPTH),
+        conditions: tuple[float, float] = (0, at.LAYER),
         night: bool = False,
         window: int = 20,
         stages: Sequence[str] | None = at.STAGES[7:],
@@ -155,8 +158,10 @@ class LifeHistoryRun(Printable, Plottable):
         days, years
             Whole days of the year, in these years: by default all but the first of several.
         depths
-            The top and bottom of the haul, in multiples of 20 m. Its temperature and food are
-            means over that range.
+            The top and bottom of the haul, in multiples of 20 m.
+        conditions
+            The depths over which its temperature and food are averaged: by default the top layer,
+            where most of the growing animals are.
         night
             Haul after midnight, and not after noon.
         window
@@ -177,30 +182,14 @@ class LifeHistoryRun(Printable, Plottable):
                 f"Sample whole days, in the years {listing(known[:: max(len(known) - 1, 1)])} or "
                 "between."
             )
-        if (
-            np.shape(depths) != (2,)
-            or np.mod(depths, at.LAYER).any()
-            or not 0 <= depths[0] < depths[1] <= at.DEPTH
-        ):
-            raise SettingError(
-                f"depths={depths!r} must be (top, bottom) in multiples of 20 m, to 500."
-            )
-        table = (
-            pd.MultiIndex.from_product(
-                [wanted, day, range(whole_number("hauls", hauls, 1))], names=["year", "day", "haul"]
-            )
-            .to_frame(index=False)
-            .drop(columns="haul")
-        )
+        visits = [wanted, day, range(whole_number("hauls", hauls, 1))]
+        table = pd.MultiIndex.from_product(visits).droplevel(2).to_frame(False, ["year", "day"])
         rows = ((table["year"] - 1) * at.DAYS + table["day"] - 1).to_numpy(dtype=int)
-        hauled = data.isel(time=rows).sel(depth=slice(*depths), hour=0 if night else 12)
-        table = table.assign(
-            **{
-                n: hauled[n].mean("depth").to_numpy().astype(float) for n in ("temperature", "food")
-            },
-            depth_min=depths[0],
-            depth_max=depths[1],
-        )
+        then = data.isel(time=rows).sel(hour=0 if true_or_false("night", night) else 12)
+        hauled, water = _between(then, "depths", depths), _between(then, "conditions", conditions)
+        for name in ("temperature", "food"):
+            table[name] = water[name].mean("depth").to_numpy().astype(float)
+        table["depth_min"], table["depth_max"] = depths
 
         def recent(values: Any) -> Any:
             running = np.pad(np.cumsum(values.to_numpy(), axis=0), [(1, 0), (0, 0)])
@@ -217,6 +206,10 @@ class LifeHistoryRun(Printable, Plottable):
         rates = TrueRates(at.STAGES, mortality, np.transpose(durations))
         alive = hauled["depth_distribution"].sum("depth").to_numpy().astype(float)
         return Sampling._of(noise)._survey(table, alive, rates, _LIFE.caught(stages), seed)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write `abundance` as CSV, whole or not at all."""
+        write_text(path, csv_text(self.abundance.reset_index()))
 
     def to_netcdf(self, path: str | os.PathLike[str]) -> None:
         """Write `data`, whole or not at all."""
@@ -278,3 +271,15 @@ class LifeHistoryRun(Printable, Plottable):
             {"The last years": self.yearly()[shown].tail(10).reset_index()},
             {"Warnings": [self._extinction()] * (self.extinct is not None)},
         )
+
+
+def _between(data: Any, setting: str, depths: tuple[float, float]) -> Any:
+    if (
+        np.shape(depths) != (2,)
+        or np.mod(depths, at.LAYER).any()
+        or not 0 <= depths[0] < depths[1] <= at.DEPTH
+    ):
+        raise SettingError(
+            f"{setting}={depths!r} must be (top, bottom) in multiples of 20 m, to 500."
+        )
+    return data.sel(depth=slice(*depths))
