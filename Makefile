@@ -1,25 +1,42 @@
-# `make demo` and `make test` install all they need into .venv.
+# Each target installs all it needs into .venv.
 PYTHON ?= python3
+NEWEST ?= python3.13
 BIN := .venv/bin
 
-.PHONY: demo test benchmarks clean
+.PHONY: demo test docs slow versions benchmarks clean
 
 demo: .venv/demo
 	$(BIN)/vitalrates fit --example --method sra --boot 1000 --seed 1
 
-test: .venv/dev
+test: docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+docs: .venv/dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
+
+slow: .venv/dev
+	$(BIN)/pytest -m slow
+
+versions: .venv/dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[test]'
+	build/lowest/bin/pytest
+	$(BIN)/uv venv --quiet --clear --python $(NEWEST) build/newest
+	$(BIN)/uv pip install --quiet --python build/newest --editable '.[test]'
+	build/newest/bin/pytest
 
 benchmarks: .venv/dev
+	$(BIN)/python benchmarks/importing.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/simulation.py
 	$(BIN)/python benchmarks/kvile_table.py
 	$(BIN)/python benchmarks/cohorts.py
 	$(BIN)/python benchmarks/life_history.py
+	$(BIN)/python benchmarks/life_findings.py
 	$(BIN)/python benchmarks/methods.py
 	$(BIN)/python benchmarks/estimators.py
 

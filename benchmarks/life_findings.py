@@ -19,12 +19,13 @@ def run(years: int, seed: int = 1, **settings: object) -> object:
         return model.run(years, seed=seed, threads=1, progress=False)
 
 
-def persistence(seed: int) -> str:
-    """Thirty years with the default settings."""
-    result = run(30, seed)
-    least = result.abundance.sum(axis=1).to_numpy().reshape(-1, 365)[1:].min(axis=1)
+def persistence(scenario: str, seed: int) -> str:
+    """Thirty years at the default ceiling."""
+    result = run(30, seed, scenario=scenario)
+    least = result.abundance.sum(axis=1).to_numpy().reshape(-1, 365).min(axis=1)
+    least = least[1:] if len(least) > 1 else least
     return (
-        f"Seed {seed}: died out on day {result.extinct}. The fewest animals in a year: "
+        f"{scenario}, seed {seed}: died out on day {result.extinct}. The fewest animals in a year: "
         f"{least.min():.0f} at worst, and typically {np.median(least):.0f}."
     )
 
@@ -57,7 +58,8 @@ def between_years(scenario: str) -> str:
 
 
 if __name__ == "__main__":
-    studies = [delayed(persistence)(seed) for seed in SEEDS]
+    lasting = ("deterministic", "noisy", "interannual")
+    studies = [delayed(persistence)(name, seed) for name in lasting for seed in SEEDS]
     studies += [delayed(annual_cycle)(**s) for s in ({}, {"scenario": "noisy"}, {"mutation": 0.02})]
     studies += [delayed(between_years)(name) for name in ("interannual", "visual", "non-visual")]
     for text in Parallel(-1, return_as="generator")(studies):

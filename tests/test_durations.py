@@ -42,7 +42,7 @@ def test_logistic_fits_equal_r(shared, reference, name, path, formula):
     assert_allclose(tidy[columns], expected[columns], atol=1e-5)
 
 
-@pytest.mark.parametrize(("method", "within"), zip(METHODS, [1e-6, 0.02, 0.05], strict=True))
+@pytest.mark.parametrize(("method", "within"), list(zip(METHODS, [1e-6, 0.02, 0.05], strict=True)))
 def test_an_exact_cohort(method, within):
     tidy = vr.HeinleGraph(method=method).fit(cohort()).tidy()
     assert tidy["stage"].tolist() == ["C2", "C3", "C4"]

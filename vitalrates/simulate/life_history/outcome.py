@@ -248,7 +248,10 @@ class LifeHistoryRun(Printable, Plottable):
 
     def _extinction(self) -> str:
         year, day = divmod((self.extinct or 1) - 1, at.DAYS)
-        return f"The population died out on day {day + 1} of year {year + 1}, which ends the run."
+        return (
+            f"The population died out on day {day + 1} of year {year + 1}, which ends the run. Few "
+            "animals see a winter through, so a higher ceiling makes that less likely."
+        )
 
     def _summary(self) -> Summary:
         about = self.data.attrs
