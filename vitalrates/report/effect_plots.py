@@ -71,5 +71,10 @@ def plot_residuals(table: pd.DataFrame, keys: Sequence[str], ax: Any) -> Any:
         panel.plot(*means.to_numpy().T, markersize=3, label="Mean", **apart(1))
         panel.axhline(0, color="black", linewidth=0.7)
         panel.set(xlabel="Fitted ln abundance", ylabel="Residual")
+        if rows["residual"].max() > 10:
+            # Relative residuals have a long upper tail, which would flatten all the others.
+            panel.set_yscale("asinh")
+            panel.yaxis.set_major_formatter("{x:g}")
+            panel.set_ylabel("Residual (asinh scale)")
     legend(drawn(parts))
     return drawn(parts)

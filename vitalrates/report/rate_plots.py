@@ -131,6 +131,14 @@ def plot_against_truth(table: pd.DataFrame, rates: Sequence[str], unit: str, ax:
         ends = {"conf_low": found.quantile(0.025), "conf_high": found.quantile(0.975)}
         rows = pd.DataFrame({"estimate": found.mean(), **ends})
         _points(panel, each["truth"].mean(), rows, True, label=name, **apart(rank))
+        if rank == 0 and len(rows) <= _MOST_SERIES:
+            named = own.assign(
+                estimate=found.transform("mean"), truth=each["truth"].transform("mean")
+            )
+            for row in named.drop_duplicates(list(rates)).to_dict("records"):
+                text = plain(" ".join(str(row[key]) for key in rates if key != "method"))
+                place = row["truth"], row["estimate"]
+                panel.annotate(text, place, (6, -3), textcoords="offset points", size="x-small")
     span = [min(table["truth"].min(), 0), 1.05 * table["truth"].max()]
     panel.plot(span, span, color="0.5", linewidth=0.8, zorder=0, label="No error")
     unit = plain(unit)
