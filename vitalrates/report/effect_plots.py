@@ -74,7 +74,10 @@ def plot_residuals(table: pd.DataFrame, keys: Sequence[str], ax: Any) -> Any:
         if rows["residual"].max() > 10:
             # Relative residuals have a long upper tail, which would flatten all the others.
             panel.set_yscale("asinh")
-            panel.yaxis.set_major_formatter("{x:g}")
+            ticks, ends = [-10, -1, 0, 1, 3, 10, 100, 1000], rows["residual"].agg(["min", "max"])
+            panel.set_yticks(ticks, map(str, ticks))
+            panel.set_ylim(np.sinh(np.arcsinh(ends.to_numpy()) + np.array([-0.2, 0.2])))
+            panel.minorticks_off()
             panel.set_ylabel("Residual (asinh scale)")
     legend(drawn(parts))
     return drawn(parts)
