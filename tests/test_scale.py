@@ -1,5 +1,6 @@
 """Long runs give the same numbers on a Dask cluster as on one core, and stop when told to."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -84,8 +85,10 @@ def test_parallel_work_inside_parallel_work_runs_in_turn():
 
 
 # Announces the first progress of the long part, so that the signal comes in the midst of it.
+# A suite that runs in the background inherits an ignored SIGINT, which a terminal's user does not.
 ANNOUNCING = """
-import sys, tqdm
+import signal, sys, tqdm
+signal.signal(signal.SIGINT, signal.default_int_handler)
 from vitalrates.cli import main
 def update(bar, n=1, said=[]):
     if bar.total > 1000 and n and not said:
@@ -117,7 +120,8 @@ def test_ctrl_c_stops_a_long_run_and_its_workers(command, tmp_path):
             # The work would take an hour. The pipes close only when every worker has gone too.
             said = process.communicate(timeout=60)[1]
         finally:
-            process.kill()
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
     assert process.returncode == 130
     assert "Stopped. No result was written." in said
     assert not (tmp_path / "out.csv").exists()
