@@ -98,3 +98,16 @@ def test_importing_loads_no_heavy_package():
     code = "import sys, vitalrates; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"scipy", "statsmodels", "patsy", "joblib", "openpyxl", "xarray"} & set(loaded)
+
+
+def test_a_repeated_flag_adds_to_its_names(run, path):
+    repeated = run("fit", path, "--by", "region", "--by", "year", "--pairs", "C1-C2")
+    assert repeated == run("fit", path, "--by", "region,year", "--pairs", "C1-C2")
+    assert "mortality ~ 1 | region + year" in repeated[1]
+    assert "with commas" in run("fit", path, "--by", "region", "year")[2]
+
+
+def test_a_comparison_gives_its_failed_checks(run):
+    for output in ([], ["--output", "-"]):
+        _, out, errors = run("fit", "--example", "--method", "compare", *output)
+        assert "recruitment trend (MM, MA, MSR, NLR)" in (errors if output else out)

@@ -122,3 +122,32 @@ def test_in_a_browser_it_is_whole_and_users_text_stays_text(tmp_path):
         False,
         0,
     ]
+
+
+def test_the_validation_of_another_fit_is_refused(tmp_path):
+    fit = vr.VLT(pairs="C1-C2").fit(SURVEY)
+    own = fit.validate(2, seed=1)
+    early = SURVEY.subset(SURVEY.data["year"] < 2010)
+    for other in (vr.VLT(pairs="C1-C2", method="MA").fit(SURVEY), fit.estimator.fit(early)):
+        with pytest.raises(vr.VitalRatesError, match="of another fit"):
+            other.report(tmp_path / "report.html", validation=own)
+    assert not list(tmp_path.iterdir())
+    assert "like yours" in written(vr.compare(SURVEY, pairs="C1-C2"), tmp_path, validation=own)
+
+
+@pytest.mark.parametrize("name", ["report.pdf", "report.DOCX", "report.csv"])
+def test_a_page_is_not_written_under_another_formats_name(name, tmp_path):
+    with pytest.raises(vr.VitalRatesError, match=r"Name it \.html"):
+        vr.VLT().fit(SURVEY).report(tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_methods_say_what_was_done_to_the_survey(tmp_path):
+    data = SURVEY.data.rename(columns={"temperature": "T50"})
+    data.loc[0, list(SURVEY.stages)], data.loc[1, "T50"] = np.nan, 0.5
+    survey = vr.read_survey(data, columns={"temperature": "T50"})
+    with pytest.warns(vr.VitalRatesWarning, match="extrapolated"):
+        fit = vr.VLT().fit(survey.subset(survey.data.index < 500).pool("C1", "C2"))
+    methods = written(fit, tmp_path).partition('id="methods"')[2]
+    wanted = ["from 499 samples", "We kept 500 of 1,200", "C1, C2 were pooled", "taken from T50"]
+    assert [words for words in [*wanted, "are extrapolated"] if words not in methods] == []

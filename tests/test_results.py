@@ -75,3 +75,39 @@ def test_rows_without_a_covariate_are_counted():
     table = TABLE.assign(lat=TABLE["lat"].mask(TABLE.index < 7))
     aside = vr.VLT("mortality ~ lat", pairs="C1-C2").fit(table).set_aside()
     assert aside[["reason", "rows"]].to_numpy().tolist() == [["no lat", 7]]
+
+
+def test_habits_from_r_get_a_hint():
+    survey = vr.read_survey(steady())
+    fit = vr.VLT().fit(survey)
+    hints = [(fit, "summary", "print"), (fit, "coef", "tidy"), (fit, "tidey", "'tidy'")]
+    hints += [(survey, "head", "survey.data.head"), (survey, "year", "survey.data..year")]
+    for thing, name, hint in hints:
+        with pytest.raises(AttributeError, match=hint):
+            getattr(thing, name)
+    with pytest.raises(vr.VitalRatesError, match=r"^method=<a Survey> is not"):
+        vr.VLT("mortality ~ 1", survey)
+
+
+def test_depth_layers_taken_for_hauls_fail_a_check():
+    hauls = steady(noise=0.1).assign(depth_min=0, depth_max=50)
+    layers = vr.read_survey(pd.concat([hauls, hauls.assign(depth_min=50, depth_max=100)]))
+
+    def findings(estimator, survey):
+        return [c.finding for c in estimator.fit(survey).check() if c.check == "depth layers"]
+
+    assert "At 300 stations" in findings(vr.VLT(), layers)[0]
+    assert not findings(vr.VLT(), hauls)
+    assert not findings(vr.VLT(), layers.integrate())
+    assert not findings(vr.VLT("mortality ~ 1 | depth_min"), layers)
+    assert not findings(vr.SRA(layers=[50], pairs="C1-C2"), layers)
+
+
+def test_methods_that_disagree_on_the_sign_are_notable():
+    data = pd.DataFrame({"C1": [1, 1, 1, 30], "C2": [6, 6, 6, 6], "C6": 1})
+    days = vr.FixedDurations({"C1": 5, "C2": 5})
+    both = [vr.VLT(method=method, development=days, pairs="C1-C2") for method in ("MM", "MA")]
+    row = vr.compare(both, data).table().iloc[0]
+    assert row["MM"] < 0 < row["MA"]
+    assert pd.isna(row["survivorship_spread"])
+    assert row["notable"]

@@ -65,6 +65,12 @@ def counted(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
+def shown(value: object) -> str:
+    """A value for a message. A table or survey given by mistake is only named."""
+    text = repr(value)
+    return text if len(text) <= 80 and "\n" not in text else f"<a {type(value).__name__}>"
+
+
 def nearest(name: object, known: Iterable[object]) -> str:
     """A sentence that suggests the known name nearest to `name`, or else lists the names."""
     spelled = {str(word).casefold(): str(word) for word in known}
@@ -80,13 +86,13 @@ def one_of(setting: str, value: object, choices: Iterable[str]) -> str:
     for choice in known:
         if isinstance(value, str) and value.strip().casefold() == choice.casefold():
             return choice
-    raise SettingError(f"{setting}={value!r} is not known. Choose from: {listing(known)}.")
+    raise SettingError(f"{setting}={shown(value)} is not known. Choose from: {listing(known)}.")
 
 
 def finite_number(setting: str, value: object) -> float:
     """`value` as a float, if it is a finite number."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise SettingError(f"{setting}={value!r} must be a finite number.")
+        raise SettingError(f"{setting}={shown(value)} must be a finite number.")
     return float(value)
 
 
@@ -95,21 +101,21 @@ def number_within(setting: str, value: object, least: float, most: float = math.
     number = finite_number(setting, value)
     if not least <= number <= most:
         span = f"{least:g} or more" if most == math.inf else f"from {least:g} to {most:g}"
-        raise SettingError(f"{setting}={value!r} must be {span}.")
+        raise SettingError(f"{setting}={shown(value)} must be {span}.")
     return number
 
 
 def true_or_false(setting: str, value: object) -> bool:
     """`value`, if it is True or False. Text such as "FALSE" would count as true."""
     if value not in (True, False):
-        raise SettingError(f"{setting}={value!r} must be True or False.")
+        raise SettingError(f"{setting}={shown(value)} must be True or False.")
     return bool(value)
 
 
 def whole_number(setting: str, value: object, least: int) -> int:
     """`value` as an int, if it is a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise SettingError(f"{setting}={value!r} must be a whole number, {least} or more.")
+        raise SettingError(f"{setting}={shown(value)} must be a whole number, {least} or more.")
     return int(value)
 
 

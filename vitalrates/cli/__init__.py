@@ -75,7 +75,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
-    arguments = _parser().parse_args(argv)
+    parser = _parser()
+    arguments, extra = parser.parse_known_args(argv)
+    if extra:
+        hint = " Join several names with commas, as in --by A,B, and quote text that has spaces."
+        loose = not extra[0].startswith("-")
+        parser.error(f"unrecognized arguments: {' '.join(extra)}.{hint * loose}")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", VitalRatesWarning)

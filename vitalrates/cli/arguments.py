@@ -21,6 +21,10 @@ def name_list(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
+#: For a flag that takes names, as A,B or by being repeated.
+NAMES: dict[str, Any] = {"type": name_list, "action": "extend"}
+
+
 def number_or_name(text: str) -> float | str:
     """A number, or else the text."""
     try:
@@ -52,11 +56,13 @@ def refuse_unused(arguments: argparse.Namespace, names: Sequence[str], needs: st
             )
 
 
-def checked_inputs(arguments: argparse.Namespace, read: Sequence[Path]) -> list[Path]:
+def checked_inputs(
+    arguments: argparse.Namespace, read: Sequence[Path], kind: str = "CSV"
+) -> list[Path]:
     """Every file that was read. Refuses an output that could not be written, before the work."""
     inputs = [*read, Path(getattr(arguments, "development", None) or os.devnull)]
     if arguments.output not in (None, "-"):
-        check_destination(arguments.output, inputs)
+        check_destination(arguments.output, inputs, kind)
     return inputs
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from vitalrates.cli.arguments import (
+    NAMES,
     checked_inputs,
     given,
-    name_list,
     number_or_name,
     refuse_unused,
     show,
@@ -46,9 +46,9 @@ def add_estimator(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("estimating").add_argument
     add("--method", type=str.lower, choices=_METHODS, default="mm", help="compare: the first four")
     add("--formula", help="as in R; by default the method's own")
-    add("--by", type=name_list, metavar="A,B", help="fit these groups apart")
+    add("--by", **NAMES, metavar="A,B", help="fit these groups apart")
     add("--development", metavar="D", help=f"a file, or: {', '.join(development_sets())}")
-    add("--pairs", type=name_list, metavar="C1-C2,C4-C5", help="by default, all")
+    add("--pairs", **NAMES, metavar="C1-C2,C4-C5", help="by default, all")
     add("--temperature-offset", type=float, metavar="DEGREES")
     add("--boot", type=int, default=0, metavar="N", help="bootstrap replicates")
     add("--seed", type=int, metavar="S")
@@ -70,7 +70,7 @@ def add_estimator(parser: argparse.ArgumentParser) -> None:
     add("--weights", metavar="COLUMN")
     add("--weighted-ages", action="store_true", default=None)
     add("--engine", choices=("vitalrates", "pygam"))
-    add("--without", type=name_list, metavar="drift,warming", help="for adjusted: corrections off")
+    add("--without", **NAMES, metavar="drift,warming", help="for adjusted: corrections off")
     add = parser.add_argument_group("the Bayesian life table").add_argument
     add("--counted", type=number_or_name, metavar="N", help="animals staged a sample, or a column")
     add("--duration-error", type=float, metavar="SD", help="of log durations (default 0.15)")
@@ -78,7 +78,7 @@ def add_estimator(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the Heinle graph, for stage durations").add_argument
     add("--curve", choices=tuple(CURVES), help="default logistic")
     add("--window", type=_window, metavar="FIRST,LAST", help="the times to use")
-    add("--stages", type=name_list, metavar="C1,C2,C3", help="those of the cohort, or all")
+    add("--stages", **NAMES, metavar="C1,C2,C3", help="those of the cohort, or all")
 
 
 def _window(text: str) -> tuple[Any, ...]:
@@ -144,7 +144,7 @@ def _inputs(arguments: argparse.Namespace, survey: Any) -> list[Path]:
     """Refuses, before the work, files that could not be written."""
     inputs = checked_inputs(arguments, survey._from.paths)
     if arguments.report is not None:
-        page = check_destination(arguments.report, inputs)
+        page = check_destination(arguments.report, inputs, "HTML")
         if arguments.report == "-" or (
             arguments.output not in (None, "-") and page == check_destination(arguments.output)
         ):
@@ -165,15 +165,13 @@ def fit(arguments: argparse.Namespace) -> None:
     fitting = {"n_boot": arguments.boot, "n_jobs": arguments.jobs}
     fitting |= given(arguments, ["seed", "cluster", "level"])
     if arguments.method == "compare":
-        comparison = compare(survey, **settings, **fitting)
-        _report(arguments, comparison)
-        show(str(comparison), comparison.tidy(), arguments.output, inputs)
-        return
-    result = _estimators(arguments.method, settings)[0].fit(survey, **fitting)
+        result: Any = compare(survey, **settings, **fitting)
+    else:
+        result = _estimators(arguments.method, settings)[0].fit(survey, **fitting)
     _report(arguments, result)
     if arguments.output == "-":
         failed = (check for check in result.check() if check.passed is False)
-        for remark in (*result._cautions(), *failed, *result._samples.notes, *survey.notes):
+        for remark in (*result._cautions(), *failed, *result._survey_notes()):
             print(f"note: {remark}", file=sys.stderr)
     show(result._summary(checks=True).text(), result.tidy(), arguments.output, inputs)
 

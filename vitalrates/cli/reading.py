@@ -6,6 +6,7 @@ from typing import Any
 
 from vitalrates import datasets
 from vitalrates.cli.arguments import (
+    NAMES,
     assignment,
     checked_inputs,
     given,
@@ -15,6 +16,7 @@ from vitalrates.cli.arguments import (
     show,
 )
 from vitalrates.errors import SettingError
+from vitalrates.formula.conditions import subset_where
 from vitalrates.survey.options import LAYOUTS
 from vitalrates.survey.read import read_survey
 from vitalrates.survey.table import Survey
@@ -23,7 +25,7 @@ _READING = "taxon sample sheet layout dayfirst decimal encoding missing blanks".
 #: Every flag that needs a survey.
 SURVEY_FLAGS = (
     *_READING,
-    *"file example column stage integrate station complete layers join".split(),
+    *"file example column stage integrate station complete layers join subset".split(),
 )
 
 
@@ -45,7 +47,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--taxon", help="a prefix of the stage columns, or a value in a column of taxa")
     add("--column", **assignments, help="a column that is not recognised; repeat as needed")
     add("--stage", **assignments, help="a stage's column or label; repeat, youngest first")
-    add("--sample", type=name_list, metavar="A,B", help="what identifies a sample in a long table")
+    add("--sample", **NAMES, metavar="A,B", help="what identifies a sample in a long table")
     add("--sheet", help="the worksheet, R object or file in a zip")
     add("--layout", choices=LAYOUTS)
     add("--dayfirst", action="store_true", default=None, help="03/10/2013 is in October")
@@ -54,15 +56,21 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="such as cp1250")
     add("--missing", action="append", metavar="CODE", help="another code for a missing value")
     add("--blanks", choices=("missing", "zero"), help="what an empty count means")
+    add(
+        "--subset",
+        action="append",
+        metavar="CONDITION",
+        help='as in R: "year > 2009 & month %%in%% 4:6"',
+    )
     add = parser.add_argument_group(
         "depth layers, and temperatures from another table"
     ).add_argument
     add("--integrate", action="store_true", help="sum depth layers from per m3 to per m2")
-    add("--station", type=name_list, metavar="A,B", help="what identifies one visit to a station")
+    add("--station", **NAMES, metavar="A,B", help="what identifies one visit to a station")
     add("--complete", action="store_true", help="keep only stations with every layer")
     add("--layers", type=_layers, help="depths between layers, or their column; weights the SRA")
     add("--join", metavar="FILE", help="the table of temperatures; --column temperature= is its")
-    add("--join-on", type=name_list, metavar="A,B", help="the columns to match")
+    add("--join-on", **NAMES, metavar="A,B", help="the columns to match")
     add("--join-within", type=float, metavar="DAYS", help="take the nearest date this close")
     add("--join-average", action="store_true", help="take the mean of several matching rows")
     add("--join-column", **assignments, help="a column of that table that is not recognised")
@@ -100,6 +108,8 @@ def survey_of(arguments: argparse.Namespace) -> Survey:
             columns=joined,
             **given(arguments, ["dayfirst", "missing"]),
         )
+    for condition in arguments.subset or []:
+        survey = subset_where(survey, condition)
     if not arguments.integrate:
         refuse_unused(arguments, ["station", "complete"], "without --integrate")
         return survey

@@ -77,7 +77,7 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
     add("--threads", type=int, metavar="N", help="by default all cores")
     add("--checkpoint", metavar="FILE", help="to resume from; by default OUTPUT.checkpoint")
     add = parser.add_argument_group("a survey of ibm, in place of its abundances").add_argument
-    add("--sample", type=_days, metavar="DAY,DAY")
+    add("--sample", type=_days, action="extend", metavar="DAY,DAY")
     add("--hauls", type=int, metavar="N")
     add("--patchiness", type=float, metavar="SD", help="of log abundance, shared by the stages")
     add("--stage-patchiness", type=float, metavar="SD")
@@ -117,24 +117,26 @@ def _inputs(arguments: argparse.Namespace, read: Any) -> list[Any]:
 
 def _run_life_history(arguments: argparse.Namespace) -> None:
     output, checkpoint = arguments.output, arguments.checkpoint
-    inputs = checked_inputs(arguments, [Path(arguments.fields)] if arguments.fields else [])
-    model = LifeHistory(**given(arguments, _LIFE_HISTORY[:4]))
     to_file = output not in (None, "-")
+    kind = "netCDF" if to_file and not output.casefold().endswith(".csv") else "CSV"
+    inputs = checked_inputs(arguments, [Path(arguments.fields)] if arguments.fields else [], kind)
+    model = LifeHistory(**given(arguments, _LIFE_HISTORY[:4]))
     if to_file and checkpoint is None:
         checkpoint = f"{output}.checkpoint"
     if checkpoint is not None:
-        if to_file and check_destination(checkpoint, inputs) == check_destination(output):
+        saved = check_destination(checkpoint, inputs, "netCDF")
+        if to_file and saved == check_destination(output, kind=kind):
             raise SettingError("--checkpoint and --output name the same file. Give each its own.")
-        if check_destination(checkpoint, inputs).exists():
+        if saved.exists():
             print(f"note: going on from {checkpoint}.", file=sys.stderr)
     years = 10 if arguments.years is None else arguments.years
     run = model.run(years, seed=arguments.seed, threads=arguments.threads, checkpoint=checkpoint)
-    if to_file and not output.casefold().endswith(".csv"):
+    if kind == "netCDF":
         run.to_netcdf(output)
         output = None
     show(str(run), run.abundance.reset_index(), output, inputs)
     if to_file and arguments.checkpoint is None:
-        check_destination(checkpoint).unlink()
+        saved.unlink()
 
 
 def _run_model(arguments: argparse.Namespace) -> None:

@@ -27,9 +27,7 @@ class AdjustedResult(RegressionResult):
     estimator: "AdjustedSRA"
 
     _title: ClassVar[str] = "Adjusted statistical regression approach (AdjustedSRA)"
-    _model_interval: ClassVar[str] = (
-        "allowing for differences between years, where there are several"
-    )
+    _model_interval: ClassVar[str] = "model-based"
 
     def corrections(self) -> pd.DataFrame:
         """How far each correction in force moved the estimate, per day: with it, less without it.
@@ -108,13 +106,18 @@ class AdjustedResult(RegressionResult):
             f"corrections: {listing(used) or 'none'}"
         )
 
-    def _methods(self) -> str:
-        return " ".join([super()._methods(), *self._reductions()])
+    def _formula_sentence(self) -> str:
+        if not (reductions := self._reductions()):
+            return super()._formula_sentence()
+        asked = f"The formula {self.estimator.formula} was reduced where it had to be."
+        return " ".join([asked, *reductions])
 
     def _intervals(self) -> str:
-        return super()._intervals() + ", with the smoothing held fixed" * bool(
-            self._resampling.n_boot
-        )
+        if self._resampling.n_boot:
+            return f"{super()._intervals()}, with the smoothing held fixed"
+        several = {cell.estimate.detail.years > 1 for cell, _ in self._details()}
+        allowing = ", allowing for differences between years" * (True in several)
+        return super()._intervals() + allowing + " in groups that have several" * (len(several) > 1)
 
     def _more_tables(self) -> dict[str, pd.DataFrame]:
         return {"How far each correction moved the estimate": self.corrections().round(4)}

@@ -17,7 +17,7 @@ from vitalrates.errors import (
     whole_number,
 )
 from vitalrates.estimators.base import Fitter, MortalityEstimator
-from vitalrates.estimators.bayes_model import Posterior, Priors
+from vitalrates.estimators.bayes_model import ASSUMED_COUNT, USUALLY_COUNTED, Posterior, Priors
 from vitalrates.estimators.bayes_result import BayesianResult
 from vitalrates.estimators.cells import Cell, Estimate, Target
 from vitalrates.estimators.resampling import Resampling
@@ -32,7 +32,6 @@ from vitalrates.survey.options import as_list
 
 # Whole numbers up to this total are animals that were staged. Larger ones have been raised.
 _MOST_STAGED = 2000
-_USUALLY_COUNTED = 200
 
 
 @dataclass(frozen=True, repr=False)
@@ -157,12 +156,10 @@ class _BayesianFitter(Fitter):
             )
             return np.ones(len(total))
         if counted is None:
-            counted = _USUALLY_COUNTED
-            samples.notes.append(
-                f"{counted} animals were assumed to have been staged in each sample."
-            )
+            counted = USUALLY_COUNTED
+            samples.notes.append(ASSUMED_COUNT)
             warn(
-                f"The abundances are not plain counts. {samples.notes[-1]} Give the real number "
+                f"The abundances are not plain counts. {ASSUMED_COUNT} Give the real number "
                 "with counted= (--counted)."
             )
         if isinstance(counted, str):

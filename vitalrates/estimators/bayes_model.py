@@ -15,6 +15,8 @@ from vitalrates.stages import Pair
 _NUISANCE = 5
 _TINY = 1e-12
 FURTHEST = 3.0
+USUALLY_COUNTED = 200
+ASSUMED_COUNT = f"{USUALLY_COUNTED} animals were assumed to have been staged in each sample."
 
 
 def bounded(scores: Floats) -> Floats:

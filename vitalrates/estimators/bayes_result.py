@@ -10,6 +10,7 @@ import pandas as pd
 
 from vitalrates._arrays import Floats
 from vitalrates.errors import listing
+from vitalrates.estimators.bayes_model import ASSUMED_COUNT
 from vitalrates.estimators.cells import Cell
 from vitalrates.estimators.checks import Check, check_each
 from vitalrates.estimators.results import CovariateResult
@@ -64,13 +65,16 @@ class BayesianResult(CovariateResult):
 
     def _approach(self) -> str:
         priors = self.estimator._priors()
+        warmth = f"that of temperature {priors.temperature:g} °C, "
+        warmth *= "temperature" in self._samples.conditions
+        assumed = f"{ASSUMED_COUNT} " * (ASSUMED_COUNT in self._samples.notes)
         return (
             "a Bayesian form of the vertical life table (Aksnes & Ohman 1996), with beta-binomial "
             "counts, sampled by emcee. The prior for the rate was normal, with mean "
             f"{priors.mortality:g} and standard deviation {priors.mortality_sd:g} per day. The "
             f"errors of log duration had standard deviations of {priors.duration:g} (shared) and "
-            f"{priors.stage:g} (by stage), that of temperature {priors.temperature:g} °C, and the "
-            f"trend in recruitment {priors.trend:g} per day. Estimates are posterior medians"
+            f"{priors.stage:g} (by stage), {warmth}and the trend in recruitment "
+            f"{priors.trend:g} per day. {assumed}Estimates are posterior medians"
         )
 
     def _cautions(self) -> list[str]:

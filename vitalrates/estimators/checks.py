@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from vitalrates.errors import listing
+from vitalrates.errors import counted, listing
 from vitalrates.estimators.cells import Cell
 from vitalrates.report.summary import Printable, Summary
 
@@ -49,6 +49,14 @@ class Checks(Printable):
     def tidy(self) -> pd.DataFrame:
         """One row per check: `check`, `passed` (NA if not made), `finding`, `next_step`."""
         return pd.DataFrame(self._checks, columns=Check._fields).astype({"passed": "boolean"})
+
+    def _failures(self, in_full: bool) -> list[str]:
+        """Those that failed, for a result's summary."""
+        failed = [check for check in self if check.passed is False]
+        if in_full or not failed:
+            return list(map(str, failed))
+        names = listing(dict.fromkeys(check.check.partition(" (")[0] for check in failed))
+        return [f"Checks that need attention: {names}. The checks, check(), say what to do."]
 
     def _summary(self) -> Summary:
         lists = {
@@ -111,6 +119,17 @@ def check_replicates(cells: Sequence[Cell]) -> Check:
             "Replicates failed, so the intervals rest on the others",
             "Merge sparse groups, or simplify the formula.",
         ),
+    )
+
+
+def check_layers(stations: int) -> Check:
+    """The failure of a survey in which so many `stations` have several depth layers."""
+    return Check(
+        "depth layers",
+        False,
+        f"At {counted(stations, 'station')}, each of several depth layers was taken as a sample. "
+        "Stages live at different depths, so a layer's ratio is not the population's.",
+        "Sum the layers with integrate() (--integrate), or weight the SRA by them with layers=.",
     )
 
 

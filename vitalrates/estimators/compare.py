@@ -14,17 +14,22 @@ from vitalrates.estimators.base import MortalityEstimator
 from vitalrates.estimators.checks import Checks
 from vitalrates.estimators.results import MortalityResult
 from vitalrates.estimators.vlt import AVERAGES, VLT
-from vitalrates.estimators.vlt_result import SURVIVORSHIP, VLTResult
+from vitalrates.estimators.vlt_result import VLTResult
 from vitalrates.report.canvas import MORTALITY, Drawing
 from vitalrates.report.files import csv_text, write_text
 from vitalrates.report.page import Reportable
-from vitalrates.report.rate_plots import plot_estimates
+from vitalrates.report.rate_plots import plot_estimates, plot_survivorship
 from vitalrates.report.summary import Summary
+from vitalrates.stages import Pair
 from vitalrates.survey.read import as_survey
 from vitalrates.survey.table import Survey
 from vitalrates.validation.study import unused_label
 
 _NOTABLE_SPREAD = 0.10
+
+
+def _range(shares: pd.DataFrame) -> pd.Series:
+    return (shares.max(axis=1) - shares.min(axis=1)).where(shares.count(axis=1) > 1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,14 +56,22 @@ class Comparison(Reportable):
             After those columns come four that sum up the vertical life tables among them.
             `overall` is the mean of their rates, and `overall_positive` that of the positive ones.
             `survivorship_spread` is the highest less the lowest survivorship through the pair, from
-            positive rates; `notable` says whether it is above 0.10, and is missing without it.
+            positive rates. `notable` says whether that range is above 0.10, with a negative rate
+            counted as full survival. It is missing where there is no range to judge.
         """
         first = next(iter(self._results.values()))
         keys = [*first._groups, first._target_word]
         tidy = self.tidy()
         table = tidy[keys].drop_duplicates(ignore_index=True)
-        if first._groups:
-            table = table.sort_values(first._groups, kind="stable", ignore_index=True)
+        rank = {stage: at for at, stage in enumerate(first._source.stages)}
+        places = {
+            str(c.target): rank.get(c.target.young if isinstance(c.target, Pair) else c.target)
+            for result in self._results.values()
+            for c in result._cells
+        }
+        table = table.sort_values(keys[-1], key=lambda names: names.map(places), kind="stable")
+        table = table.sort_values(keys[:-1], kind="stable") if first._groups else table
+        table = table.reset_index(drop=True)
 
         def aligned(rows: pd.DataFrame, column: str) -> pd.Series:
             return table[keys].merge(rows, on=keys, how="left")[column]
@@ -72,14 +85,15 @@ class Comparison(Reportable):
         }
         if len(tables) > 1:
             rates = table[list(tables)]
-            shares = pd.concat(
-                [aligned(r.survivorship(), "survivorship") for r in tables.values()], axis=1
+            shares = pd.DataFrame(
+                {label: aligned(r.survivorship(), "survivorship") for label, r in tables.items()}
             )
-            spread = (shares.max(axis=1) - shares.min(axis=1)).where(shares.count(axis=1) > 1)
+            # An adult pair has no survivorship, whatever the sign of its rate.
+            widest = _range(shares.mask((rates < 0).mul(shares.count(axis=1) > 0, axis=0), 1.0))
             table["overall"] = rates.mean(axis=1, skipna=False)
             table["overall_positive"] = rates.where(rates > 0).mean(axis=1)
-            table["survivorship_spread"] = spread
-            table["notable"] = (spread > _NOTABLE_SPREAD).astype("boolean").mask(spread.isna())
+            table["survivorship_spread"] = _range(shares)
+            table["notable"] = (widest > _NOTABLE_SPREAD).astype("boolean").mask(widest.isna())
         return table
 
     def set_aside(self) -> pd.DataFrame:
@@ -127,31 +141,45 @@ class Comparison(Reportable):
 
         def survivors(ax: Any) -> Any:
             tables = {
-                label: r._survivors() for label, r in results.items() if isinstance(r, VLTResult)
+                label: r.survivorship() for label, r in results.items() if isinstance(r, VLTResult)
             }
             if not tables:
                 raise SettingError(
                     "Survivorship comes from vertical life tables, and here are none."
                 )
-            return plot_estimates(self._labelled(tables), groups, SURVIVORSHIP, ax)
+            return plot_survivorship(self._labelled(tables), groups, ax)
 
         return {"rates": rates, "survivorship": survivors}
 
     def _methods(self) -> str:
         return "\n".join(f"{label}: {result._methods()}" for label, result in self._results.items())
 
-    def _summary(self) -> Summary:
+    def _fits_made(self) -> list[object]:
+        return [fit for result in self._results.values() for fit in result._fits_made()]
+
+    def _cautions(self) -> list[str]:
+        labels: dict[str, list[str]] = {}
+        for label, result in self._results.items():
+            for text in result._cautions():
+                labels.setdefault(text, []).append(label)
+        return [f"{listing(own)}: {text}" for text, own in labels.items()]
+
+    def _survey_notes(self) -> list[str]:
+        return list(
+            dict.fromkeys(note for r in self._results.values() for note in r._survey_notes())
+        )
+
+    def _summary(self, checks: bool = False) -> Summary:
+        """With `checks`, those that failed are given in full."""
         results, table, aside = self._results.values(), self.table(), self.set_aside()
         sets = dict.fromkeys(str(result.estimator.development) for result in results)
         notes = [
             "overall: the mean of the vertical life tables' rates; overall_positive leaves "
-            "negative ones out.",
+            "negative ones out. Patchy data make MSR and NLR too high, and these means with them.",
             "survivorship_spread: the range of their survivorship through the pair. Above "
-            f"{_NOTABLE_SPREAD:.2f} it is notable: the choice of method matters.",
-        ]
-        cautions = [
-            f"{label}: {text}" for label, r in self._results.items() for text in r._cautions()
-        ]
+            f"{_NOTABLE_SPREAD:.2f} it is notable: the choice of method matters. A negative rate "
+            "is left out of the spread, but counts as full survival for notable.",
+        ] * ("overall" in table)
         return Summary(
             "Comparison of estimators",
             {"Development": listing(sets)},
@@ -161,7 +189,10 @@ class Comparison(Reportable):
                     ["method", "reason"], sort=False, as_index=False
                 )["rows"].sum(),
             },
-            {"Warnings": cautions, "Notes": notes if "overall" in table else []},
+            {
+                "Warnings": [*self._cautions(), *self.check()._failures(checks)],
+                "Notes": [*notes, *self._survey_notes()],
+            },
         )
 
 

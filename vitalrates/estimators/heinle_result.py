@@ -12,7 +12,7 @@ import pandas as pd
 from vitalrates._version import __version__
 from vitalrates.errors import DevelopmentError, counted, listing, warn
 from vitalrates.estimators.checks import Check, Checks
-from vitalrates.estimators.methods_text import closing, samples_of
+from vitalrates.estimators.methods_text import closing, samples_of, steps_of
 from vitalrates.estimators.passage import Passage
 from vitalrates.estimators.passage_world import PassageWorld
 from vitalrates.estimators.resampling import Resampling
@@ -197,6 +197,9 @@ class HeinleResult(Reportable):
         how, plainly = self._resampling, "model-based, taking the samples as independent"
         return f"{100 * how.level:g}%, {how.bootstrap_in_words if how.n_boot else plainly}"
 
+    def _survey_notes(self) -> list[str]:
+        return [*self._samples.notes, *self._source.notes]
+
     def _methods(self) -> str:
         settings = self.estimator
         changed = {
@@ -206,7 +209,7 @@ class HeinleResult(Reportable):
             f"Stage durations were estimated from {samples_of(self._source)} by the Heinle graph "
             "(Heinle 1966; Miller & Tande 1993): the time between the moments at which half of the "
             f"animals had reached one stage and the next. The formula was {settings.formula}, and "
-            f"the curves were by the method {settings.method!r}. "
+            f"the curves were by the method {settings.method!r}. {steps_of(self._source)}"
         ) + closing(self._intervals(), changed, self._version)
 
     def check(self) -> Checks:
@@ -302,7 +305,11 @@ class HeinleResult(Reportable):
             columns={"estimate": "yours"}
         )
         return replace(
-            result, _yours=yours, _unit=self._unit, _paths=self._samples.survey._from.paths
+            result,
+            _fitted=self._fits_made()[0],
+            _yours=yours,
+            _unit=self._unit,
+            _paths=self._samples.survey._from.paths,
         )
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
@@ -356,8 +363,7 @@ class HeinleResult(Reportable):
                 "Warnings": [*remarks, *(str(c) for c in self.check() if c.passed is False)],
                 "Notes": [
                     *self._cautions(),
-                    *self._samples.notes,
-                    *survey.notes,
+                    *self._survey_notes(),
                 ],
             },
         )

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from vitalrates.errors import counted, listing
+from vitalrates.estimators.samples import Samples
 from vitalrates.rates import Belehradek, Development, development_set, development_sets
 from vitalrates.survey.table import Survey
 
@@ -21,12 +22,28 @@ _SOURCES = {
 
 def samples_of(survey: Survey) -> str:
     """Such as ``1,200 samples of Cfin (2001 to 2020)``."""
-    words = counted(len(survey), "sample" if survey.truth is None else "simulated sample")
+    known = survey.data[list(survey.stages)].notna().any(axis=1)
+    words = counted(int(known.sum()), "sample" if survey.truth is None else "simulated sample")
     words += f" of {survey._from.taxon}" if survey._from.taxon else ""
-    year = survey.data.get("year")
+    year = survey.data["year"][known] if "year" in survey.data else None
     if year is not None and year.dtype.kind in "iuf" and year.notna().any():
         words += f" ({' to '.join(dict.fromkeys(f'{y:g}' for y in (year.min(), year.max())))})"
     return words
+
+
+def steps_of(survey: Survey) -> str:
+    """What was done to the survey after reading it: sentences, each followed by a space."""
+    return "".join(f"{step} " for step in survey._from.steps)
+
+
+def temperatures_of(samples: Samples) -> list[str]:
+    """Which temperatures the stage durations took, and whether they were extrapolated."""
+    if "temperature" not in samples.conditions:
+        return []
+    column = listing(samples.survey._from.read_from.get("temperature", ()))
+    named = column.casefold() not in ("", "temperature")
+    beyond = (samples.extrapolation or "").rpartition(". ")[0]
+    return [f"Temperature was taken from {column}."] * named + [f"{beyond}."] * bool(beyond)
 
 
 def durations_of(development: Development) -> str:

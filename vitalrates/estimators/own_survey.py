@@ -110,10 +110,12 @@ def validate_fit(
                 if mortality is None
                 else _departures(pairs, rates)
             ),
+            *(_floors(result, least_rate(rates.days)) if mortality is None else ()),
             *result._remarks,
         ),
         _likeness=scenario.beside(observed),
         _yours=yours,
+        _fitted=fit._fits_made()[0],
         _paths=survey._from.paths,
     )
 
@@ -160,6 +162,17 @@ def _departures(pairs: Mapping[Pair, float], rates: TrueRates) -> list[str]:
     far = [p for p, m in pairs.items() if abs(rates.of(str(p)).mean() - m) > 0.15 * m + slack]
     words = f"No rates by stage give the mortality that you asked for {listing(far)}: see truth."
     return [words] * bool(far)
+
+
+def _floors(result: Validation, least: float) -> list[str]:
+    """Where the counts asked for a lower rate than can be simulated."""
+    tidy = result.tidy()
+    low = tidy[tidy["truth"] < 1.5 * least][result._keys[:-1]]
+    places = listing((" ".join(map(str, key)) for key in low.to_numpy()), 6)
+    return [
+        f"For {places}, no positive rate fits your counts, so the truth was set to the lowest that "
+        "can be simulated. Read the bias there in rates, not in per cent, or give mortality=."
+    ] * bool(places)
 
 
 def _misfits(result: Validation, yours: pd.DataFrame, notable: float) -> list[str]:

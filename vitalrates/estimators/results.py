@@ -17,11 +17,18 @@ from vitalrates.estimators.checks import (
     Check,
     Checks,
     check_each,
+    check_layers,
     check_replicates,
     check_temperatures,
     place,
 )
-from vitalrates.estimators.methods_text import closing, durations_of, samples_of
+from vitalrates.estimators.methods_text import (
+    closing,
+    durations_of,
+    samples_of,
+    steps_of,
+    temperatures_of,
+)
 from vitalrates.estimators.own_survey import validate_fit
 from vitalrates.estimators.resampling import Resampling
 from vitalrates.estimators.samples import Samples
@@ -33,6 +40,7 @@ from vitalrates.report.page import Reportable
 from vitalrates.report.rate_plots import plot_estimates
 from vitalrates.report.summary import Summary
 from vitalrates.stages import Pair, members
+from vitalrates.survey.depth import layered_stations
 from vitalrates.survey.table import Survey
 from vitalrates.survey.taxa import is_species
 from vitalrates.validation.result import Validation
@@ -133,6 +141,8 @@ class MortalityResult(Reportable):
             checks.append(check_temperatures(self._samples.extrapolation, has_range))
         if self._resampling.n_boot:
             checks.append(check_replicates(self._cells))
+        if stations := self._layered_stations():
+            checks.append(check_layers(stations))
         small = check_each(
             "eggs and nauplii",
             self._cells,
@@ -192,6 +202,13 @@ class MortalityResult(Reportable):
     def _checks(self, cells: Sequence[Cell]) -> list[Check]:
         raise NotImplementedError
 
+    def _layered_stations(self) -> int:
+        """How many stations gave one rate several depth layers as if they were whole hauls."""
+        survey = self._source
+        if survey._from.per == "m2" or {"layers", "weights"} & set(self.estimator._settings()):
+            return 0
+        return layered_stations(survey.data, [survey._column(n, "A group") for n in self._groups])
+
     @property
     def _source(self) -> Survey:
         return self._samples.survey
@@ -211,6 +228,9 @@ class MortalityResult(Reportable):
         """What follows "Mortality was estimated ... by" in a methods paragraph."""
         raise NotImplementedError
 
+    def _formula_sentence(self) -> str:
+        return f"The formula was {self.estimator.formula}."
+
     def _methods(self) -> str:
         estimator, used = self.estimator, [cell.n for cell in self._cells]
         reasons = listing(
@@ -220,10 +240,11 @@ class MortalityResult(Reportable):
         return " ".join(
             [
                 f"Mortality was estimated from {samples_of(self._source)} by {self._approach()}.",
-                f"The formula was {estimator.formula}.",
+                steps_of(self._source) + self._formula_sentence(),
                 f"Each rate rests on {span} {self._row_word.lower()}"
                 + (f", after setting aside others ({reasons})." if reasons else "."),
                 durations_of(estimator.development),
+                *temperatures_of(self._samples),
                 closing(self._intervals(), estimator._settings(), self._version),
             ]
         )
@@ -282,6 +303,9 @@ class MortalityResult(Reportable):
             "differ, so do the rates: choose another development= (--development)."
         ]
 
+    def _survey_notes(self) -> list[str]:
+        return [*self._samples.notes, *self._source.notes]
+
     def _more_tables(self) -> dict[str, pd.DataFrame]:
         return {}
 
@@ -309,12 +333,10 @@ class MortalityResult(Reportable):
                 remarks.setdefault(cell.note(), []).append(place(cell))
         if ((truth < rates["conf_low"]) | (truth > rates["conf_high"])).any():
             remarks[_TRUTH_MISSED] = ["Simulated data"]
-        failed = [check for check in self.check() if check.passed is False]
-        brief = f"Checks that need attention: {listing(c.check for c in failed)}. See check()."
         cautions = [
             *self._cautions(),
             *(f"{listing(places, 6)}: {note}" for note, places in remarks.items()),
-            *(map(str, failed) if checks or not failed else [brief]),
+            *self.check()._failures(checks),
         ]
         return Summary(
             f"{self._title}, {estimator._method}"
@@ -326,7 +348,7 @@ class MortalityResult(Reportable):
                 **self._more_tables(),
                 f"{self._row_word} set aside": aside,
             },
-            {"Warnings": cautions, "Notes": [*self._samples.notes, *survey.notes]},
+            {"Warnings": cautions, "Notes": self._survey_notes()},
         )
 
 

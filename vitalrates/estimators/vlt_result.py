@@ -19,7 +19,7 @@ from vitalrates.estimators.vlt_fitter import VLTFitter
 from vitalrates.gam.fitting import Clusters
 from vitalrates.rates import survivorship
 from vitalrates.report.canvas import Drawing
-from vitalrates.report.rate_plots import plot_estimates, plot_station_rates
+from vitalrates.report.rate_plots import plot_station_rates, plot_survivorship
 from vitalrates.stages import Pair
 
 if TYPE_CHECKING:
@@ -35,7 +35,6 @@ _AVERAGES = {
     "MSR": "the rate of the mean stage ratio",
     "NLR": "the least-squares fit to the stations' stage ratios",
 }
-SURVIVORSHIP = "Share that survives both stages"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,18 +96,13 @@ class VLTResult(CovariateResult):
             rows.append((cell, {"method": self.estimator.method, "days": days, **numbers}))
         return self._table(rows)
 
-    def _survivors(self) -> pd.DataFrame:
-        return self.survivorship().rename(columns={"survivorship": "estimate"})
-
     def _plots(self) -> Mapping[str, Drawing]:
         if self.estimator.method == "Basic":
             return super()._plots()
         return {
             **super()._plots(),
             "stations": lambda ax: plot_station_rates(self.station_rates(), self._groups, ax),
-            "survivorship": lambda ax: plot_estimates(
-                self._survivors(), self._groups, SURVIVORSHIP, ax
-            ),
+            "survivorship": lambda ax: plot_survivorship(self.survivorship(), self._groups, ax),
         }
 
     def _approach(self) -> str:
@@ -172,13 +166,16 @@ class VLTResult(CovariateResult):
                 (
                     f"No estimate is negative, nor more than {_MANY_NEGATIVE:.0%} of station "
                     "rates.",
-                    "Rates are negative, as when counts are noisy or recruitment is falling",
-                    "Keep them in the mean. Group by season, or use the SRA if there are many "
-                    "years.",
+                    "Rates are negative, as when counts are noisy, recruitment is falling or the "
+                    "older stage gathers in diapause",
+                    "Keep them in the mean. Fit the season of growth by itself. For juvenile pairs "
+                    "over many years, use the AdjustedSRA (--method adjusted).",
                 ),
             ),
             self._check_trend(cells),
-            check_zeros(cells, "Compare with method='MA', restricted=False, which keeps them."),
+            check_zeros(
+                cells, "Compare with method='MA', restricted=False (--method ma --keep-zeros)."
+            ),
             check_each(
                 "sample size",
                 cells,
@@ -222,8 +219,8 @@ class VLTResult(CovariateResult):
             (
                 f"Abundance shows no clear trend with the date above {_NOTABLE_TREND} per day.",
                 "Abundance changes with the date, and a trend in recruitment adds to the estimate",
-                "Use the SRA, which models the season; or give a trend that you know from other "
-                "data as recruitment_trend.",
+                "For juvenile pairs, use the AdjustedSRA (--method adjusted), which models the "
+                "season; or give a trend that you know from other data as recruitment_trend.",
             ),
         )
 

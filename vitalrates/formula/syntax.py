@@ -11,7 +11,7 @@ _TOKEN = re.compile(
         (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)L?
       | (?P<name>[^\W\d][\w.]*) | `(?P<quoted>[^`]+)`
       | ["“”](?P<text>[^"“”]*)["“”] | ['‘’](?P<single>[^'‘’]*)['‘’]
-      | (?P<sign>\*\*|\|\||[<>=!]=|[-+*/^:~|(),=<>])
+      | (?P<sign>\*\*|\|\||[<>=!]=|&&?|%in%|[-+*/^:~|(),=<>!])
     )""",
     re.VERBOSE,
 )
@@ -19,13 +19,16 @@ _TOKEN = re.compile(
 _BINDING = {
     "~": 1,
     **dict.fromkeys(["|", "||"], 2),
-    **dict.fromkeys(["<", ">", "<=", ">=", "==", "!="], 3),
-    **dict.fromkeys(["+", "-"], 4),
-    **dict.fromkeys(["*", "/"], 5),
-    ":": 6,
-    "^": 8,
+    **dict.fromkeys(["&", "&&"], 3),
+    **dict.fromkeys(["<", ">", "<=", ">=", "==", "!="], 5),
+    **dict.fromkeys(["+", "-"], 6),
+    **dict.fromkeys(["*", "/"], 7),
+    "%in%": 8,
+    ":": 9,
+    "^": 11,
 }
-_UNARY = 7
+_NOT, _UNARY = 4, 10
+_LOGICAL = ("&", "&&", "!", "%in%")
 _MOST_TOKENS = 600
 CONSTANTS = ("pi", "TRUE", "FALSE")
 
@@ -34,8 +37,8 @@ CONSTANTS = ("pi", "TRUE", "FALSE")
 class Node:
     """One node of an expression.
 
-    `kind` is ``name``, ``number``, ``text``, ``call``, ``keyword``, ``brackets``, ``negative``
-    or a binary operator. `word` is the name, literal, function or keyword.
+    `kind` is ``name``, ``number``, ``text``, ``call``, ``keyword``, ``brackets``, ``negative``,
+    ``not`` or a binary operator. `word` is the name, literal, function or keyword.
     """
 
     kind: str
@@ -52,6 +55,7 @@ class Node:
             "brackets": f"({inner})",
             "keyword": f"{self.word}={inner}",
             "negative": f"-{inner}",
+            "not": f"!{inner}",
         }.get(self.kind, self.word)
 
     def walk(self) -> Iterator["Node"]:
@@ -76,20 +80,20 @@ class Node:
 class _Parser:
     """Precedence climbing over the tokens of one formula."""
 
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, text: str, logical: bool) -> None:
+        self.text, self.noun = text, "condition" if logical else "formula"
         self.tokens: list[tuple[str, str, int]] = []
         at = 0
         while text[at:].strip():
             match = _TOKEN.match(text, at)
-            if match is None or match.lastgroup is None:
-                raise self.error("this is not part of a formula", at)
+            if not match or not match.lastgroup or (match["sign"] in _LOGICAL and not logical):
+                raise self.error(f"this is not part of a {self.noun}", at)
             kind = {"quoted": "name", "single": "text"}.get(match.lastgroup, match.lastgroup)
             word = match[match.lastgroup]
             self.tokens.append((kind, "^" if word == "**" else word, at))
             at = match.end()
         if len(self.tokens) > _MOST_TOKENS or text.count("(") > _MOST_TOKENS // 6:
-            raise FormulaError(f"The formula is too long: the limit is {_MOST_TOKENS} symbols.")
+            raise FormulaError(f"The {self.noun} is too long: the limit is {_MOST_TOKENS} symbols.")
         self.tokens.append(("end", "", len(text)))
         self.tokens.reverse()
 
@@ -97,7 +101,7 @@ class _Parser:
         rest = self.text[at:].strip()
         place = f"at {rest[:20]!r}" if rest else "at its end"
         return FormulaError(
-            f"Cannot read the formula {self.text!r} {place}: {cause}. Write it as in R, with "
+            f"Cannot read the {self.noun} {self.text!r} {place}: {cause}. Write it as in R, with "
             "`backticks` around a name that holds spaces or signs."
         )
 
@@ -122,6 +126,8 @@ class _Parser:
     def operand(self) -> Node:
         if self.take("-"):
             return Node("negative", parts=(self.expression(_UNARY),))
+        if self.take("!"):
+            return Node("not", parts=(self.expression(_NOT),))
         if self.take("("):
             inner = self.expression()
             self.close()
@@ -145,10 +151,11 @@ class _Parser:
         return value
 
 
-def parse_expression(text: str) -> Node:
-    """The tree of an R expression."""
-    parser = _Parser(text)
+def parse_expression(text: str, logical: bool = False) -> Node:
+    """The tree of an R expression. Only a `logical` one may hold &, ! and %in%."""
+    parser = _Parser(text, logical)
     tree = parser.expression()
     if parser.tokens[-1][0] != "end":
-        raise parser.error("an operator such as + is missing", parser.tokens[-1][2])
+        example = "== or &" if logical else "+"
+        raise parser.error(f"an operator such as {example} is missing", parser.tokens[-1][2])
     return tree

@@ -19,7 +19,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "^": np.power,
     "negative": np.negative,
 }
-_COMPARISONS: dict[str, Callable[..., Any]] = {
+COMPARISONS: dict[str, Callable[..., Any]] = {
     "<": operator.lt,
     ">": operator.gt,
     "<=": operator.le,
@@ -53,7 +53,7 @@ def check_expression(expression: Node) -> None:
                     raise FormulaError(f"Write {node} as poly(x, 2), with a degree from 1 to 10.")
             elif len(node.parts) != 1:
                 raise FormulaError(f"{node}: {node.word}() takes one argument.")
-        elif node.kind in ("~", "|", "||", ":", "keyword"):
+        elif node.kind in ("~", "|", "||", "&", "&&", "%in%", "not", ":", "keyword"):
             raise FormulaError(f"{node} cannot stand inside {expression}.")
 
 
@@ -127,7 +127,7 @@ class Evaluator:
             return self._raw(node.parts[0], table)
         if node.word in _AS_FACTOR:
             return self._labels(node.parts[0], table)
-        if node.kind in _COMPARISONS:
+        if node.kind in COMPARISONS:
             return self._compared(node, table)
         if any(part.kind == "text" for part in node.parts):
             raise FormulaError(f"{node} does arithmetic on text. Write names without quotes.")
@@ -140,7 +140,7 @@ class Evaluator:
     def _compared(self, node: Node, table: pd.DataFrame) -> pd.Series:
         left, right = (self._raw(part, table) for part in node.parts)
         try:
-            truth = pd.Series(_COMPARISONS[node.kind](left, right), dtype=object)
+            truth = pd.Series(COMPARISONS[node.kind](left, right), dtype=object)
         except TypeError:
             raise FormulaError(f"{node} compares text with a number.") from None
         return truth.mask(pd.isna(left) | pd.isna(right))

@@ -10,7 +10,10 @@ import pandas as pd
 from vitalrates.errors import SettingError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".parquet", ".rda", ".rds", ".json")
+# What is written, with the endings that promise it. Endings that promise nothing are free.
+_ENDINGS = {"CSV": (".csv",), "HTML": (".html", ".htm"), "netCDF": (".nc", ".nc4")}
+_NEVER_WRITTEN = ".xlsx .xls .ods .parquet .rda .rds .rdata .json .tsv .pdf .docx .png .gz .zip"
+_PROMISING = {*_NEVER_WRITTEN.split(), *(end for ends in _ENDINGS.values() for end in ends)}
 
 
 def _inert(value: object) -> object:
@@ -30,32 +33,38 @@ def csv_text(table: pd.DataFrame) -> str:
     return safe.rename(columns=_inert).to_csv(index=False, lineterminator="\n")
 
 
-def check_destination(path: str | os.PathLike[str], inputs: Iterable[Path] = ()) -> Path:
-    """The file that `path` names, if it can be written without harm."""
+def check_destination(
+    path: str | os.PathLike[str], inputs: Iterable[Path] = (), kind: str = "CSV"
+) -> Path:
+    """The file that `path` names, if a file of this `kind` can be written there without harm."""
     target = Path(path).expanduser().resolve()
     if target.is_dir():
         raise SettingError(f"Cannot write {path}: it is a folder. Name a file.")
-    if target.suffix.casefold() in _OTHER_FORMATS:
-        raise SettingError(f"Cannot write {path}: tables are written as CSV. Name it .csv.")
     if not target.parent.is_dir():
         raise SettingError(f"Cannot write {path}: its folder does not exist. Create that first.")
     if target.exists() and not target.is_file():
         raise SettingError(f"Cannot write {path}: it is not an ordinary file. Name another.")
     if target.exists() and any(read.exists() and target.samefile(read) for read in inputs):
         raise SettingError(f"Will not write {path}: it is an input. Choose another name.")
+    if target.suffix.casefold() in _PROMISING - set(_ENDINGS[kind]):
+        raise SettingError(
+            f"Cannot write {path}: this is written as {kind}. Name it {_ENDINGS[kind][0]}."
+        )
     return target
 
 
-def write_text(path: str | os.PathLike[str], text: str, inputs: Iterable[Path] = ()) -> None:
+def write_text(
+    path: str | os.PathLike[str], text: str, inputs: Iterable[Path] = (), kind: str = "CSV"
+) -> None:
     """Write UTF-8 text, whole or not at all."""
-    write_whole(path, lambda draft: draft.write_bytes(text.encode()), inputs)
+    write_whole(path, lambda draft: draft.write_bytes(text.encode()), inputs, kind)
 
 
 def write_whole(
-    path: str | os.PathLike[str], write: Callable[[Path], object], inputs: Iterable[Path] = ()
+    path: str | os.PathLike[str], write: Callable[[Path], object], inputs: Iterable[Path], kind: str
 ) -> None:
     """Write beside the target and rename, so that a failure leaves any older file as it was."""
-    target = check_destination(path, inputs)
+    target = check_destination(path, inputs, kind)
     draft = target.with_name(f".{secrets.token_hex(6)}.part")
     try:
         write(draft)

@@ -35,7 +35,7 @@ img {max-width: 100%}
 _CAPTIONS = {
     "rates": "Mortality, with its intervals.",
     "stations": "The rate at each station that has both stages.",
-    "survivorship": "The share that survives both stages of a pair.",
+    "survivorship": "The share that survives both stages of a juvenile pair.",
     "season": "The effect of the date, with the other variables at typical values.",
     "space": "The effect of place. Grey is far from any sample.",
     "years": "The effect of each year on abundance.",
@@ -63,6 +63,11 @@ class Reportable(Printable, Plottable):
     def _methods(self) -> str:
         raise NotImplementedError
 
+    def _fits_made(self) -> list[object]:
+        """What tells each fit in this result from others."""
+        estimator = getattr(self, "estimator", None)
+        return [(estimator, self._source._fingerprint())]
+
     def check(self) -> Any:
         """Diagnostics, each with a next step."""
         raise NotImplementedError
@@ -81,9 +86,14 @@ class Reportable(Printable, Plottable):
             What ``validate()`` returned, to include it.
         """
         survey = self._source
-        check_destination(path, survey._from.paths)
+        check_destination(path, survey._from.paths, "HTML")
         if validation is not None and not hasattr(validation, "_methods_sentence"):
             raise SettingError("validation= takes a result, as in validation=fit.validate(seed=1).")
+        if validation is not None and validation._fitted not in (None, *self._fits_made()):
+            raise SettingError(
+                "This validation is of another fit, with other settings or data, so its errors "
+                "are not this one's. Give validation=fit.validate(seed=1)."
+            )
         methods = "\n".join(
             [self._methods(), *([validation._methods_sentence()] if validation else [])]
         )
@@ -100,7 +110,7 @@ class Reportable(Printable, Plottable):
             "Methods": "".join(f"<p>{escape(text)}</p>" for text in methods.splitlines())
             + f"<ul>{cited}</ul>",
         }
-        write_text(path, _page(summary.title, sections), survey._from.paths)
+        write_text(path, _page(summary.title, sections), survey._from.paths, "HTML")
 
 
 def _figures(plots: Mapping[str, Drawing]) -> str:

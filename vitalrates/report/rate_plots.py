@@ -69,6 +69,15 @@ def plot_estimates(table: pd.DataFrame, groups: Sequence[str], label: str, ax: A
     return panel
 
 
+def plot_survivorship(table: pd.DataFrame, groups: Sequence[str], ax: Any) -> Any:
+    """As `plot_estimates`, for the `survivorship` of pairs that end after so many `days`."""
+    table = table[np.isfinite(table["days"]).groupby(table["pair"]).transform("any")]
+    table = table.rename(columns={"survivorship": "estimate"})
+    gaps = (table["estimate"].isna() & np.isfinite(table["days"])).any()
+    label = "Share that survives both stages" + "\n(none for a negative rate)" * bool(gaps)
+    return plot_estimates(table, groups, label, ax)
+
+
 def _forest(
     table: pd.DataFrame, groups: Sequence[str], methods: Sequence[str], label: str, ax: Any
 ) -> Any:

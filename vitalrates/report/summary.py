@@ -4,8 +4,11 @@ import html
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import pandas as pd
+
+from vitalrates.errors import nearest
 
 _WIDTH = 100
 _STYLE = "<style>.vitalrates td, .vitalrates th {padding: 0.1em 0.6em; text-align: right}</style>"
@@ -90,6 +93,23 @@ class Printable:
 
     def _summary(self) -> Summary:
         raise NotImplementedError
+
+    def _instead_of(self, name: str) -> str:
+        """What someone who asks for an attribute that is not there may want."""
+        if name in ("summary", "print", "show"):
+            return "print() gives its summary."
+        if name in ("coef", "confint", "params", "estimate", "estimates") and hasattr(self, "tidy"):
+            return "tidy() gives the estimates and their intervals."
+        return nearest(name, [known for known in dir(self) if not known.startswith("_")])
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> object:
+            if name.startswith("_") or hasattr(type(self), name):
+                return object.__getattribute__(self, name)
+            raise AttributeError(
+                f"A {type(self).__name__} has no {name!r}. {self._instead_of(name)}"
+            )
 
     def __repr__(self) -> str:
         return self._summary().text()

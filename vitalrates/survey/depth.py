@@ -52,25 +52,47 @@ def _seams(station: Ints, top: Floats, bottom: Floats) -> Floats:
     return seams
 
 
+def _with_role(data: pd.DataFrame, role: str) -> list[str]:
+    return [name for name in data if (role_of(str(name)) or ("",))[0] == role]
+
+
+def _codes(data: pd.DataFrame, names: Sequence[str], by_day: bool = False) -> Ints:
+    """A number for each combination of these columns' values."""
+    columns = (data[name] for name in names)
+    columns = (c.dt.normalize() if by_day and c.dtype.kind == "M" else c for c in columns)
+    return combined(np.zeros(len(data), dtype=int), *(pd.factorize(c)[0] for c in columns))
+
+
+def _visit(data: pd.DataFrame) -> list[str]:
+    """The columns that tell one visit to a station from another."""
+    place = _with_role(data, "place") or [name for name in ("lon", "lat") if name in data]
+    return place + (
+        ["date"] if "date" in data else [n for n in ("year", "month", "day") if n in data]
+    )
+
+
+def layered_stations(data: pd.DataFrame, groups: Sequence[str]) -> int:
+    """The number of visits at which one group has a sample wholly below another."""
+    if any(
+        name not in data or data[name].dtype.kind not in "iuf"
+        for name in ("depth_min", "depth_max")
+    ):
+        return 0
+    visits = data.groupby(_codes(data, [*_visit(data), *groups], by_day=True))
+    top, bottom = visits["depth_min"].max(), visits["depth_max"].min()
+    return int(((top > visits["depth_min"].min()) & (top >= (1 - _SLACK) * bottom)).sum())
+
+
 def _stations(data: pd.DataFrame, names: Sequence[str]) -> tuple[Ints, list[str]]:
     """Each sample's station, and the columns that define it."""
-
-    def with_role(role: str) -> list[str]:
-        return [name for name in data if (role_of(str(name)) or ("",))[0] == role]
-
-    def codes(columns: Sequence[pd.Series]) -> Ints:
-        return combined(np.zeros(len(data), dtype=int), *(pd.factorize(c)[0] for c in columns))
-
     if names:
-        return codes([data[name] for name in names]), list(names)
-    place = with_role("place") or [name for name in ("lon", "lat") if name in data]
-    time = ["date"] if "date" in data else [n for n in ("year", "month", "day") if n in data]
-    station = codes([data[n].dt.normalize() if n == "date" else data[n] for n in place + time])
-    key = place + time
+        return _codes(data, names), list(names)
+    key = _visit(data)
+    station = _codes(data, key, by_day=True)
     repeated = np.isin(station, station[_seams(station, *_depths(data)) < -_SLACK])
     if repeated.any():
-        key += with_role("haul")
-        station = combined(station, np.where(repeated, codes([data[name] for name in key]), -1))
+        key += _with_role(data, "haul")
+        station = combined(station, np.where(repeated, _codes(data, key), -1))
     return station, key
 
 
@@ -94,11 +116,14 @@ def integrate_layers(
     station, key = _stations(data, names)
     seams = _seams(station, top, bottom)
     if (overlaps := seams < -_SLACK).any():
-        at = int(overlaps.argmax())
+        at, order = int(overlaps.argmax()), np.lexsort((bottom, top, station)).tolist()
+        above = order[order.index(at) - 1]
         raise SurveyError(
             f"In {origin.name}, the layer from {top[at]:g} to {bottom[at]:g} m in {origin.row(at)} "
-            f"overlaps another with the same {listing(key) or 'station'}, so animals would count "
-            "twice. Name the columns that identify one haul with station= (--station)."
+            f"overlaps that from {top[above]:g} to {bottom[above]:g} m in {origin.row(above)}, "
+            f"with the same {listing(key) or 'station'}, so animals would count twice. Name the "
+            "columns that identify one haul with station= (--station), or keep one kind of haul "
+            "with subset() (--subset)."
         )
     notes = [
         f"{counted(len(data), 'sample')} per m³ were multiplied by their thickness and summed to "

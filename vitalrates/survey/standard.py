@@ -83,8 +83,9 @@ def no_temperature(source: str, columns: Collection[str]) -> str:
     choice = option("columns", {"temperature": candidates[0] if candidates else "..."})
     listed = f" Candidates: {listing(candidates)}. Choose one" if candidates else " Name it"
     return (
-        f"No temperature column was recognised in {source}.{listed} with {choice}, join one from "
-        "another table, or give fixed stage durations."
+        f"No temperature column was recognised in {source}.{listed} with {choice}. Or join one "
+        "from another table with join() (--join FILE); or give fixed stage durations as "
+        "development= (--development), from a file with the columns stage and duration."
     )
 
 

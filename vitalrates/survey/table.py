@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vitalrates._arrays import Floats
+from vitalrates._arrays import Floats, Mask
 from vitalrates.errors import SettingError, counted, listing, nearest
 from vitalrates.report.canvas import Drawing, Plottable
 from vitalrates.report.files import csv_text, write_text
@@ -40,6 +40,8 @@ class Provenance:
     #: The files that results must never overwrite.
     paths: tuple[Path, ...] = ()
     taxon: str | None = None
+    #: What was done after reading, as sentences for a methods paragraph.
+    steps: tuple[str, ...] = ()
     #: The rates behind each simulated sample.
     rates: TrueRates | None = None
 
@@ -73,6 +75,14 @@ class Survey(Printable, Plottable):
     def __len__(self) -> int:
         return len(self.data)
 
+    def _instead_of(self, name: str) -> str:
+        data = vars(self).get("data", pd.DataFrame())
+        if name in data.columns:
+            return f"Its columns are in its table: survey.data[{name!r}]."
+        if name != "summary" and hasattr(pd.DataFrame, name):
+            return f"Its table is survey.data, as in survey.data.{name}."
+        return super()._instead_of(name)
+
     def subset(self, rows: Any) -> "Survey":
         """Some of the samples.
 
@@ -93,18 +103,28 @@ class Survey(Printable, Plottable):
             if str(getattr(rows, "dtype", "")) == "boolean"
             else rows
         )
-        if kept.dtype != bool or kept.shape != (len(self),) or not kept.any():
+        if kept.dtype != bool or kept.shape != (len(self),):
             raise SettingError(
-                f"subset() takes True or False for each of the {len(self):,} samples, with at "
-                "least one True, as in survey.subset(survey.data['day'] < 150)."
+                f"subset() takes True or False for each of the {len(self):,} samples, as in "
+                "survey.subset(survey.data['day'] < 150)."
             )
-        note = f"A subset: {int(kept.sum()):,} of {counted(len(self), 'sample')}."
+        return self._subset(kept)
+
+    def _subset(self, kept: Mask, condition: str = "", notes: Sequence[str] = ()) -> "Survey":
+        if not kept.any():
+            raise SettingError(
+                f"None of the {len(self):,} samples meets {condition or 'the condition'}. Check "
+                "its values against the survey's, and their letter case."
+            )
+        part = f"{int(kept.sum()):,} of {counted(len(self), 'sample')}"
+        note = f"A subset: {part}{f', where {condition}' * bool(condition)}."
+        step = f"We kept {part} {f'where {condition}' if condition else '[say which]'}."
         origin = self._from.origin
         origin = origin.take(kept) if len(origin.rows) == len(self) else origin
         data = self.data[kept].reset_index(drop=True)
         rates = self._true_rates()
         return self._changed(
-            [note], {"origin": origin, "rates": rates and rates.take(kept)}, data=data
+            [note, *notes], {"origin": origin, "rates": rates and rates.take(kept)}, step, data=data
         )
 
     def pool(self, first: str, last: str) -> "Survey":
@@ -127,9 +147,8 @@ class Survey(Printable, Plottable):
         at = min(self.data.columns.get_loc(stage) for stage in gone)
         data.insert(at, name, self.data[summed].sum(axis=1, skipna=False))
         stages = tuple(dict.fromkeys(name if stage in gone else stage for stage in self.stages))
-        return self._changed(
-            [f"{name} is the sum of {listing(summed)}."], {}, data=data, stages=stages
-        )
+        note, step = f"{name} is the sum of {listing(summed)}.", f"{listing(summed)} were pooled."
+        return self._changed([note], {}, step, data=data, stages=stages)
 
     def integrate(
         self,
@@ -162,7 +181,10 @@ class Survey(Printable, Plottable):
         data, first, notes = integrate_layers(
             self.data, self.stages, names, complete, layers, self._origin()
         )
-        return self._changed(notes, {"per": "m2", "origin": self._origin().take(first)}, data=data)
+        which = ", at stations with every layer" if complete else ""
+        step = f"Depth layers were summed to animals per m²{which}."
+        changes = {"per": "m2", "origin": self._origin().take(first)}
+        return self._changed(notes, changes, step, data=data)
 
     def join(
         self,
@@ -203,7 +225,12 @@ class Survey(Printable, Plottable):
             "read_from": {**self._from.read_from, **joined.read_from},
         }
         data = data[order + [name for name in data if name not in order]]
-        return self._changed(joined.notes, changes, data=data)
+        step = (
+            f"Conditions ({listing(joined.read_from)}) came from a second table"
+            + f", at the nearest date within {within:g} days" * bool(within)
+            + ", as the mean of the matching rows" * average
+        )
+        return self._changed(joined.notes, changes, f"{step}.", data=data)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `data` as a wide CSV, whole or not at all, and never over a file it came from."""
@@ -221,12 +248,16 @@ class Survey(Printable, Plottable):
         }
 
     def _changed(
-        self, notes: Sequence[str], provenance: dict[str, Any], **changes: Any
+        self, notes: Sequence[str], provenance: dict[str, Any], step: str = "", **changes: Any
     ) -> "Survey":
-        origin = replace(self._from, **provenance)
+        origin = replace(self._from, **provenance, steps=self._from.steps + (step,) * bool(step))
         changed = replace(self, notes=(*self.notes, *notes), _from=origin, **changes)
         rates = changed._true_rates() if notes else None
         return replace(changed, truth=rates.table(changed.stages)) if rates else changed
+
+    def _fingerprint(self) -> int:
+        """A number that differs between surveys whose numbers differ."""
+        return int(pd.util.hash_pandas_object(self.data.select_dtypes("number"), index=False).sum())
 
     def _true_rates(self) -> TrueRates | None:
         """The rates behind each sample, if it is simulated and its rows are still the same."""

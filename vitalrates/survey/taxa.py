@@ -52,6 +52,11 @@ def choose_taxon(sheet: Sheet, taxa: Sequence[str]) -> list[str]:
             f"In {sheet.name}, the taxon {asked!r} could be any of "
             f"{listing(spellings[name][0] for name in close)}. Give one in full."
         )
+    if () in spellings and sheet.origin.word == "index":
+        raise SurveyError(
+            f"{sheet.name} has no taxon {asked!r}. If it is a survey's data, its stages have no "
+            "prefix any more: take part of a survey with survey.subset(rows), or give taxon=''."
+        )
     raise SurveyError(f"{sheet.name} has no taxon {asked!r}. {nearest(asked, names)}")
 
 

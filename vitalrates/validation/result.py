@@ -43,6 +43,8 @@ class Validation(Printable, Plottable):
     _likeness: pd.DataFrame | None = None
     #: The user's own estimates, by group and pair.
     _yours: pd.DataFrame | None = None
+    #: The fit whose errors these are, if the surveys were modelled on its data.
+    _fitted: object = None
     _unit: str = "per day"
     _paths: tuple[Path, ...] = ()
     _version: str = __version__
@@ -136,6 +138,8 @@ class Validation(Printable, Plottable):
             tables["Your survey beside the simulated ones"] = self._likeness
         worst = tidy.loc[tidy["rmse"].fillna(np.inf).nlargest(_MOST_SENTENCES).index.sort_values()]
         heading = "In words" + (", for the largest errors" if len(worst) < len(tidy) else "")
+        if self._remarks:
+            facts["Caution"] = "see the warnings below, before you rely on these errors."
         return Summary(
             "How far off is this method on a survey like yours?"
             if self.assumptions
@@ -143,8 +147,8 @@ class Validation(Printable, Plottable):
             facts,
             tables,
             {
+                "Warnings": self._remarks,
                 heading: [self._sentence(row) for _, row in worst.iterrows()],
                 "This rests on these assumptions": self.assumptions,
-                "Warnings": self._remarks,
             },
         )

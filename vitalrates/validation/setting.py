@@ -154,7 +154,7 @@ class Warming:
             rows.iloc[[0] * len(grid)].assign(day=grid, season=grid), random=False
         ).value
         if all_year:
-            words = f"followed the survey's own yearly cycle, of {np.ptp(curve):.1f} °C"
+            words = f"followed the survey's own yearly cycle, whose range is {np.ptp(curve):.1f} °C"
             return cls(curve, *own, f"The water at each station {words}.")
         slope = float(curve[1] - curve[0])
         words = f"changed by {slope:+.3f} °C a day, as in the survey, also before its first date"

@@ -114,7 +114,7 @@ class LifeHistory:
         """
         self._check_room(whole_number("years", years, 1))
         animals, size, records = np.empty((self.ceiling, at.WIDTH)), 0, None
-        if checkpoint is not None and check_destination(checkpoint).exists():
+        if checkpoint is not None and check_destination(checkpoint, kind="netCDF").exists():
             records, seed = self._resumed(Path(checkpoint).expanduser(), years, seed)
             size = records.sizes["animal"]
             animals[:size], records = records["animals"], records.drop_vars("animals")

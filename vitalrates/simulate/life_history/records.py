@@ -134,5 +134,8 @@ def write_netcdf(dataset: Any, path: str | os.PathLike[str], inputs: Any = ()) -
     optional_package("netCDF4", "life-history", "Writing netCDF")
     packed = {name: {"zlib": True, "complevel": 1} for name in ("depth_distribution", "deaths")}
     write_whole(
-        path, lambda draft: dataset.to_netcdf(draft, engine="netcdf4", encoding=packed), inputs
+        path,
+        lambda draft: dataset.to_netcdf(draft, engine="netcdf4", encoding=packed),
+        inputs,
+        "netCDF",
     )
