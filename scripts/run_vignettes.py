@@ -42,6 +42,7 @@ def steps(page: Path) -> Iterator[Step]:
             pyplot.close("all")
             with contextlib.redirect_stdout(io.StringIO()) as out, warnings.catch_warnings():
                 warnings.simplefilter("always", UserWarning)
+                warnings.simplefilter("ignore", DeprecationWarning)
                 warnings.showwarning = lambda message, *_: print("Warning:", message)
                 exec(compile(match[1], page.name, "exec"), names)
             pictures = [page.parent / name for name in re.findall(r"\]\((.*)\)", match[3])]

@@ -123,8 +123,13 @@ def optional_package(name: str, extra: str, purpose: str) -> Any:
     """Import a package that comes with an extra, or say how to install it."""
     try:
         return importlib.import_module(name)
-    except ImportError:
+    except ImportError as error:
         package = name.partition(".")[0]
+        if not isinstance(error, ModuleNotFoundError):
+            raise MissingPackageError(
+                f"{purpose} needs the package {package}, which is installed but does not load: "
+                f"{error}. Try: pip install --upgrade {package}"
+            ) from error
         raise MissingPackageError(
             f"{purpose} needs the package {package}, from the extra vitalrates[{extra}]. "
             f"Install it with: pip install {_requirements(extra) or package}"
