@@ -151,7 +151,7 @@ def test_animals_are_conserved(
     run = model.run(25, eggs, daily, initial={"C5": 10}, seed=seed)
     alive, dead, born = run.abundance, run.dead, run.budget["born"]
     assert_allclose(alive.sum(axis=1) + dead.sum(axis=1), born, rtol=1e-10)
-    assert (alive >= 0).all(axis=None) and (dead.diff()[1:] >= 0).all(axis=None)
+    assert (alive >= 0).all(axis=None) and (dead.diff().iloc[1:] >= 0).all(axis=None)
     if laying is None:
         assert born.iloc[-1] == pytest.approx(eggs + 10 + 25 * daily)
     if deaths == "random":

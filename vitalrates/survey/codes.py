@@ -1,9 +1,17 @@
 """Integer codes for combinations of values, with -1 for a missing one."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from vitalrates._arrays import Ints
+
+
+def coded(column: Any) -> Ints:
+    """One code for each distinct value of any array."""
+    # pandas 2.2 warns of the bare array of a Series.
+    return pd.factorize(pd.Series(column, dtype=column.dtype, copy=False), size_hint=1024)[0]
 
 
 def packed(*codes: Ints) -> Ints:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from vitalrates._arrays import Ints
 from vitalrates.errors import SurveyError, counted, listing
-from vitalrates.survey.codes import combined
+from vitalrates.survey.codes import coded, combined
 from vitalrates.survey.counts import Counts
 from vitalrates.survey.long import Records, read_records, tally
 from vitalrates.survey.options import SAMPLE_ROLES, option
@@ -20,9 +20,7 @@ def read_long(sheet: Sheet, stage: str) -> tuple[Sheet, Described, Counts]:
     """The first row of each sample, the samples' descriptions and their counts."""
     records = read_records(sheet, stage)
     described = describe(sheet, records.columns)
-    codes = {
-        name: pd.factorize(column, size_hint=1024)[0] for name, column in described.columns.items()
-    }
+    codes = {name: coded(column) for name, column in described.columns.items()}
     if sheet.options.sample:
         ours = {theirs: name for name, theirs in described.replaced.items()}
         key = [n if n in codes else sheet.find(n, "sample=") for n in sheet.options.sample]

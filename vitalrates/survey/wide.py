@@ -5,7 +5,7 @@ import pandas as pd
 
 from vitalrates._arrays import Floats, Ints
 from vitalrates.errors import SurveyError, counted, listing
-from vitalrates.survey.codes import packed
+from vitalrates.survey.codes import coded, packed
 from vitalrates.survey.counts import (
     Counts,
     abundances,
@@ -182,7 +182,7 @@ def _note_repeats(sheet: Sheet, described: Described, counts: Counts) -> None:
     if not all(name in columns for name in key):
         return
     key += [name for name in ("depth_min", "depth_max") if name in columns]
-    visits = packed(*(pd.factorize(columns[name], size_hint=1024)[0] for name in key))
+    visits = packed(*(coded(columns[name]) for name in key))
     dated = ~np.isnat(columns["date"])
     if repeats := _equal_to_earlier(visits[dated]):
         found = sum(np.fmax(values, 0) for values in counts.values.values())
