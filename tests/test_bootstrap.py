@@ -84,3 +84,22 @@ def test_progress_goes_to_stderr(capsys):
     out, err = capsys.readouterr()
     assert not out
     assert "50/50" in err
+
+
+@pytest.mark.parametrize("method", ["MM", "NLR"])
+@pytest.mark.parametrize("how", [{"cluster": "year"}, {"n_boot": 20, "seed": 1}])
+def test_what_one_cluster_determines_has_no_interval(method, how):
+    tidy = vr.VLT("mortality ~ factor(year)", method, pairs="C1-C2").fit(TABLE, **how).tidy()
+    assert tidy["estimate"].notna().all()
+    assert tidy[["std_error", "conf_low", "conf_high"]].isna().all(axis=None)
+    assert "No interval" in tidy["note"][0]
+
+
+def test_the_other_terms_keep_theirs():
+    rare = TABLE.assign(odd=np.where(np.arange(len(TABLE)) < 5, "yes", "no"))
+    estimator = vr.VLT("mortality ~ odd + lat", pairs="C1-C2")
+    with pytest.warns(vr.VitalRatesWarning, match="replicates failed"):
+        boot = estimator.fit(rare, n_boot=50, seed=1)
+    for fit in (boot, estimator.fit(rare, cluster="year")):
+        assert fit.tidy()["std_error"].notna().tolist() == [True, False, True]
+        assert fit.rates()["std_error"].item() > 0

@@ -149,5 +149,10 @@ def test_the_methods_say_what_was_done_to_the_survey(tmp_path):
     with pytest.warns(vr.VitalRatesWarning, match="extrapolated"):
         fit = vr.VLT().fit(survey.subset(survey.data.index < 500).pool("C1", "C2"))
     methods = written(fit, tmp_path).partition('id="methods"')[2]
-    wanted = ["from 499 samples", "We kept 500 of 1,200", "C1, C2 were pooled", "taken from T50"]
+    wanted = [
+        "survey of 499 samples",
+        "We kept 500 of 1,200",
+        "C1, C2 were pooled",
+        "taken from T50",
+    ]
     assert [words for words in [*wanted, "are extrapolated"] if words not in methods] == []

@@ -111,3 +111,20 @@ def test_methods_that_disagree_on_the_sign_are_notable():
     assert row["MM"] < 0 < row["MA"]
     assert pd.isna(row["survivorship_spread"])
     assert row["notable"]
+
+
+def test_results_of_different_surveys_are_not_averaged():
+    comparison = vr.compare(vr.VLT().fit(TABLE), vr.VLT(method="MA").fit(steady(0.2)))
+    assert list(comparison.table()) == ["pair", "MM", "MA"]
+    assert "different surveys" in str(comparison)
+
+
+def test_a_sex_ratio_without_sexed_adults_is_warned_of():
+    with pytest.warns(vr.VitalRatesWarning, match="sex_ratio=0.9 has no effect"):
+        vr.VLT(sex_ratio=0.9).fit(TABLE)
+
+
+def test_a_heinle_graph_refuses_one_sex_of_two():
+    sexed = TABLE.rename(columns={"C6": "C6F"}).assign(C6M=1.0)
+    with pytest.raises(vr.VitalRatesError, match="needs all adults"):
+        vr.HeinleGraph(stages=["C4", "C5", "C6M"]).fit(sexed)

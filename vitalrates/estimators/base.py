@@ -163,6 +163,7 @@ class MortalityEstimator(ABC, Generic[Result]):
         survey, formula = as_survey(survey), self._parsed()
         samples = Samples.of(survey, self.development, self._needs(), self.temperature_offset)
         targets = self._targets(samples)
+        _warn_of_unused_ratio(self._settings().get("sex_ratio"), targets)
         fitter = self._fitter(samples, resampling)
         clustering = resampling.cluster and Clustering(samples, resampling.cluster, formula.names)
         cells, refits = [], {}
@@ -237,6 +238,11 @@ class MortalityEstimator(ABC, Generic[Result]):
                 raise SettingError(f"pairs= names {asked!r}. Choose from: {listing(names, 20)}.")
             pairs.append(names[name])
         return list(dict.fromkeys(pairs))
+
+
+def _warn_of_unused_ratio(ratio: float | None, targets: Sequence[Target]) -> None:
+    if ratio and all(isinstance(t, Pair) and t.old not in (FEMALE, MALE) for t in targets):
+        warn(f"sex_ratio={ratio} has no effect: no pair here ends in {FEMALE} or {MALE}.")
 
 
 def _cell(

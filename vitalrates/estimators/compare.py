@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +28,11 @@ from vitalrates.validation.study import unused_label
 _NOTABLE_SPREAD = 0.10
 
 
+def _of_one_survey(results: Iterable[MortalityResult]) -> bool:
+    first, *others = (result._source.data for result in results)
+    return all(other.equals(first) for other in others)
+
+
 def _range(shares: pd.DataFrame) -> pd.Series:
     return (shares.max(axis=1) - shares.min(axis=1)).where(shares.count(axis=1) > 1)
 
@@ -45,7 +50,7 @@ class Comparison(Reportable):
 
     def tidy(self) -> pd.DataFrame:
         """The estimators' rates one under another, with their labels as `method`."""
-        return self._labelled({name: MortalityResult.tidy(r) for name, r in self._results.items()})
+        return self._labelled({name: r.rates() for name, r in self._results.items()})
 
     def table(self) -> pd.DataFrame:
         """One row per group and pair, with a column of rates per day for each estimator.
@@ -53,7 +58,8 @@ class Comparison(Reportable):
         Returns
         -------
         DataFrame
-            After those columns come four that sum up the vertical life tables among them.
+            After those columns come four that sum up the vertical life tables among them, if
+            they are of one survey.
             `overall` is the mean of their rates, and `overall_positive` that of the positive ones.
             `survivorship_spread` is the highest less the lowest survivorship through the pair, from
             positive rates. `notable` says whether that range is above 0.10, with a negative rate
@@ -83,7 +89,7 @@ class Comparison(Reportable):
             for label, result in self._results.items()
             if isinstance(result, VLTResult) and result.estimator.method in AVERAGES
         }
-        if len(tables) > 1:
+        if len(tables) > 1 and _of_one_survey(tables.values()):
             rates = table[list(tables)]
             shares = pd.DataFrame(
                 {label: aligned(r.survivorship(), "survivorship") for label, r in tables.items()}
@@ -122,10 +128,9 @@ class Comparison(Reportable):
 
     @property
     def _source(self) -> Survey:
-        first, *others = (result._source for result in self._results.values())
-        if not all(other is first or other.data.equals(first.data) for other in others):
+        if not _of_one_survey(self._results.values()):
             raise SettingError("These results are of different surveys. Write a report for each.")
-        return first
+        return next(iter(self._results.values()))._source
 
     def _plots(self) -> Mapping[str, Drawing]:
         results = self._results
@@ -162,7 +167,9 @@ class Comparison(Reportable):
         for label, result in self._results.items():
             for text in result._cautions():
                 labels.setdefault(text, []).append(label)
-        return [f"{listing(own)}: {text}" for text, own in labels.items()]
+        cautions = [f"{listing(own)}: {text}" for text, own in labels.items()]
+        apart = "These results are of different surveys, so more than the method sets them apart."
+        return cautions if _of_one_survey(self._results.values()) else [apart, *cautions]
 
     def _survey_notes(self) -> list[str]:
         return list(

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vitalrates._arrays import Floats
+from vitalrates._arrays import Floats, Ints, Mask
 from vitalrates.errors import FitError, counted, listing
 from vitalrates.estimators.cells import Estimate
 from vitalrates.estimators.ratio_regression import best_constant_rate, fitted_ratios
 from vitalrates.estimators.stations import Stations
 from vitalrates.gam.fitting import Clusters
+
+# The share of an estimate's variance that may go unseen before its interval is withheld.
+_MOST_UNSEEN = 0.1
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,7 @@ class _Regression:
 class _Refit:
     regression: _Regression
     clusters: Clusters
+    withheld: Mask
 
     def __call__(self, draws: Floats) -> Floats:
         model, results = self.regression, []
@@ -75,7 +79,20 @@ class _Refit:
             coefficients = model.fit(weights)
             results.append(model.report @ coefficients)
             results[-1][0] = weights @ (model.basis @ coefficients) / max(weights.sum(), 1)
-        return np.array(results)
+        return np.where(self.withheld, np.nan, results)
+
+
+def _on_one_cluster(basis: Floats, report: Floats, codes: Ints) -> Mask:
+    """Which reported values rest on a part of the model that one cluster alone determines.
+
+    The model fits that cluster exactly, so neither residuals nor resampling show its error.
+    """
+    unseen = np.zeros(len(report))
+    for code in np.flatnonzero(np.bincount(codes, (basis**2).sum(axis=1)) > 1 - 1e-8):
+        rows = basis[codes == code]
+        leverage, directions = np.linalg.eigh(rows.T @ rows)
+        unseen += ((report @ directions[:, leverage > 1 - 1e-8]) ** 2).sum(axis=1)
+    return unseen > _MOST_UNSEEN * (report**2).sum(axis=1)
 
 
 def estimate_with_covariates(
@@ -118,7 +135,16 @@ def estimate_with_covariates(
         OLS(*model.linearised(coefficients)).fit(cov_type=kind, cov_kwds=keywords).cov_params()
     )
     errors = np.sqrt(np.maximum(np.einsum("ti,ij,tj->t", report, covariance, report), 0))
-    refit = clusters and _Refit(
-        _Regression(basis, report, rates, stations, trend, (*starts, coefficients)), clusters
-    )
-    return Estimate(report @ coefficients, errors, dof, tuple(terms), refit=refit)
+    withheld, note, refit = np.zeros(len(report), bool), "", None
+    if kind != "nonrobust":
+        withheld = _on_one_cluster(basis, report, keywords.get("groups", np.arange(rows)))
+    if withheld.any():
+        errors[withheld] = np.nan
+        note = (
+            f"No interval for {listing(np.array(['the rate', *terms])[withheld], 4)}: each rests "
+            "on single clusters, such as one year. Take that term out, or choose another cluster=."
+        )
+    if clusters is not None and not withheld[0]:
+        model = _Regression(basis, report, rates, stations, trend, (*starts, coefficients))
+        refit = _Refit(model, clusters, withheld)
+    return Estimate(report @ coefficients, errors, dof, tuple(terms), note, refit=refit)

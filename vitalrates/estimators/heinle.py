@@ -180,10 +180,14 @@ class HeinleGraph:
         elif self.stages == "all":
             stages = known
         else:
-            asked = {
-                ADULT if s in (FEMALE, MALE) else s
-                for s in map(standard_name, as_list(self.stages))
-            }
+            named = set(map(standard_name, as_list(self.stages)))
+            adults = {ADULT, FEMALE, MALE} & set(samples.survey.stages)
+            if len(sex := named & {FEMALE, MALE}) == 1 and ADULT not in named and adults - sex:
+                raise SettingError(
+                    f"stages= names {sex.pop()} alone, but the younger stages hold both sexes, so "
+                    f"the graph needs all adults. Name {ADULT}."
+                )
+            asked = {ADULT if s in (FEMALE, MALE) else s for s in named}
             if absent := asked - set(known):
                 raise SettingError(
                     f"stages= names {absent.pop()!r}. The survey has {listing(known, 20)}."

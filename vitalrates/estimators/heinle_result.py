@@ -12,7 +12,7 @@ import pandas as pd
 from vitalrates._version import __version__
 from vitalrates.errors import DevelopmentError, counted, listing, warn
 from vitalrates.estimators.checks import Check, Checks
-from vitalrates.estimators.methods_text import closing, samples_of, steps_of
+from vitalrates.estimators.methods_text import FROM_HEINLE, closing, samples_of, steps_of
 from vitalrates.estimators.passage import Passage
 from vitalrates.estimators.passage_world import PassageWorld
 from vitalrates.estimators.resampling import Resampling
@@ -96,7 +96,7 @@ class HeinleResult(Reportable):
         DataFrame
             The grouping columns, then `stage`, `method`, `estimate`, `std_error`, `conf_low`,
             `conf_high`, `n` (the samples used), the times at which the median animal `enters` and
-            `leaves` the stage, and `note`.
+            `leaves` the stage, and `note`. Dates are days, from 1 on the first year's 1 January.
         """
 
         def table(passage: Passage, _: object) -> dict[str, Any]:
@@ -205,11 +205,15 @@ class HeinleResult(Reportable):
         changed = {
             name: v for name in ("window", "stages") if (v := getattr(settings, name)) is not None
         }
+        used = sum(len(passage.series.time) for _, passage, _ in self._fits)
+        reasons = listing(dict.fromkeys(reason for *_, aside in self._fits for reason in aside))
+        aside = f"{used:,} samples were used, after setting aside others ({reasons}). "
         return (
             f"Stage durations were estimated from {samples_of(self._source)} by the Heinle graph "
             "(Heinle 1966; Miller & Tande 1993): the time between the moments at which half of the "
             f"animals had reached one stage and the next. The formula was {settings.formula}, and "
             f"the curves were by the method {settings.method!r}. {steps_of(self._source)}"
+            f"{aside * bool(reasons)}"
         ) + closing(self._intervals(), changed, self._version)
 
     def check(self) -> Checks:
@@ -331,7 +335,7 @@ class HeinleResult(Reportable):
             )
         days = dict(zip(tidy["stage"], tidy["estimate"], strict=True))
         species = self._samples.survey._from.taxon or UNSTATED
-        return FixedDurations(days, name="durations from a Heinle graph", species=species)
+        return FixedDurations(days, name=FROM_HEINLE, species=species)
 
     def _cautions(self) -> list[str]:
         return ["If later stages die more slowly, durations come out too short, and vice versa."]

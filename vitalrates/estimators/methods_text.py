@@ -1,13 +1,15 @@
 """The sentences of a methods paragraph that several estimators share."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from vitalrates.errors import counted, listing
 from vitalrates.estimators.samples import Samples
-from vitalrates.rates import Belehradek, Development, development_set, development_sets
+from vitalrates.rates import Development, FixedDurations, development_set, development_sets
 from vitalrates.survey.table import Survey
 
+FROM_HEINLE = "durations from a Heinle graph"
 _SCALED = "Campbell et al. 2001 for C. finmarchicus, scaled by egg duration as in the FISCM model"
 _CAMPBELL = "Campbell et al. 2001, with C1 to C5 as in the FISCM model"
 _SOURCES = {
@@ -21,14 +23,14 @@ _SOURCES = {
 
 
 def samples_of(survey: Survey) -> str:
-    """Such as ``1,200 samples of Cfin (2001 to 2020)``."""
+    """Such as ``a survey of 1,200 samples of Cfin (2001 to 2020)``."""
     known = survey.data[list(survey.stages)].notna().any(axis=1)
     words = counted(int(known.sum()), "sample" if survey.truth is None else "simulated sample")
     words += f" of {survey._from.taxon}" if survey._from.taxon else ""
     year = survey.data["year"][known] if "year" in survey.data else None
     if year is not None and year.dtype.kind in "iuf" and year.notna().any():
         words += f" ({' to '.join(dict.fromkeys(f'{y:g}' for y in (year.min(), year.max())))})"
-    return words
+    return f"a survey of {words}"
 
 
 def steps_of(survey: Survey) -> str:
@@ -43,7 +45,9 @@ def temperatures_of(samples: Samples) -> list[str]:
     column = listing(samples.survey._from.read_from.get("temperature", ()))
     named = column.casefold() not in ("", "temperature")
     beyond = (samples.extrapolation or "").rpartition(". ")[0]
-    return [f"Temperature was taken from {column}."] * named + [f"{beyond}."] * bool(beyond)
+    return [f"Temperature was taken from {column}."] * named + [
+        f"Over all samples, used or not, {beyond}."
+    ] * bool(beyond)
 
 
 def durations_of(development: Development) -> str:
@@ -53,8 +57,11 @@ def durations_of(development: Development) -> str:
             "Stage durations followed Bělehrádek functions of temperature for "
             f"{development.species} ({_SOURCES[development.name]})."
         )
-    kind = "followed Bělehrádek functions" if isinstance(development, Belehradek) else "were fixed"
-    return f"Stage durations {kind}: {development} [give their source]."
+    if not isinstance(development, FixedDurations):
+        return f"Stage durations followed Bělehrádek functions: {development} [give their source]."
+    days = listing((f"{s} {d:.3g}" for s, d in development.days.items() if math.isfinite(d)), 20)
+    source = "(Heinle 1966)" if development.name == FROM_HEINLE else "[give their source]"
+    return f"Stage durations were fixed, in days, at {days}: {development} {source}."
 
 
 def closing(intervals: str, settings: Mapping[str, Any], version: str) -> str:

@@ -88,6 +88,10 @@ class MortalityResult(Reportable):
         """
         return self._table((cell, self._row(cell, 0)) for cell in self._cells)
 
+    def rates(self) -> pd.DataFrame:
+        """One row per group and pair, like `tidy`; with covariates, the mean fitted rate."""
+        return MortalityResult.tidy(self)
+
     def set_aside(self) -> pd.DataFrame:
         """How many `rows` of each group and pair went unused, by `reason`."""
         rows = (
@@ -215,7 +219,7 @@ class MortalityResult(Reportable):
 
     def _rates(self) -> pd.DataFrame:
         """A row for each group and pair, with any `truth`."""
-        rates = MortalityResult.tidy(self)
+        rates = self.rates()
         truth = self._source._truth_of(rates[[*self._groups, self._target_word]])
         if np.isfinite(truth).any():
             rates.insert(len(self._groups) + 1, "truth", truth)
@@ -237,6 +241,8 @@ class MortalityResult(Reportable):
             dict.fromkeys(reason for cell in self._cells for reason in cell.set_aside)
         )
         span = " to ".join(dict.fromkeys(f"{n:,}" for n in (min(used), max(used))))
+        failures = max(cell.failures for cell in self._cells)
+        failed = f"; up to {failures:,} failed for a rate, and were left out" * bool(failures)
         return " ".join(
             [
                 f"Mortality was estimated from {samples_of(self._source)} by {self._approach()}.",
@@ -245,7 +251,7 @@ class MortalityResult(Reportable):
                 + (f", after setting aside others ({reasons})." if reasons else "."),
                 durations_of(estimator.development),
                 *temperatures_of(self._samples),
-                closing(self._intervals(), estimator._settings(), self._version),
+                closing(self._intervals() + failed, estimator._settings(), self._version),
             ]
         )
 
@@ -373,10 +379,6 @@ class CovariateResult(MortalityResult):
             for cell in self._cells
             for at, term in (list(enumerate(cell.estimate.terms, 1)) or [(0, "")])
         )
-
-    def rates(self) -> pd.DataFrame:
-        """One row per group and pair, like `tidy`; with covariates, the mean fitted rate."""
-        return super().tidy()
 
     def _more_tables(self) -> dict[str, pd.DataFrame]:
         if not self.estimator._parsed().names:

@@ -11,7 +11,7 @@ import pandas as pd
 from vitalrates._version import __version__
 from vitalrates.errors import counted, listing
 from vitalrates.estimators.checks import Check, Checks
-from vitalrates.estimators.methods_text import samples_of
+from vitalrates.estimators.methods_text import samples_of, steps_of
 from vitalrates.report.canvas import MORTALITY, Drawing
 from vitalrates.report.files import csv_text, write_text
 from vitalrates.report.page import Reportable
@@ -79,7 +79,7 @@ class ModelFit(Reportable):
             f"A stage-structured population model was fitted to {samples_of(self._survey)} by "
             f"least squares ({self._title.rstrip('.')}; after {self._after}). Its spawning and "
             f"stage durations were taken as known. Model: {facts['Model'].rstrip('.')}. Durations: "
-            f"{facts['Development']}. "
+            f"{facts['Development']}. {steps_of(self._survey)}"
             + f"Its abundances were scaled by a fitted factor of {self.scale:.3g}. "
             * (self.scale != 1)
             + (f"Intervals are {facts['Intervals']}. " if facts.get("Intervals") else "")

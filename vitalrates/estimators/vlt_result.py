@@ -108,9 +108,15 @@ class VLTResult(CovariateResult):
     def _approach(self) -> str:
         if (method := self.estimator.method) == "Basic":
             return "following steady recruitment from the egg through mean abundances (Basic)"
+        how, recruitment = _AVERAGES[method], "steady recruitment"
+        if self.estimator._parsed().names:
+            fitted = "rates" if method == "MM" else "stage ratios"
+            how = f"a linear function of covariates, by least squares on the stations' {fitted}"
+        if trend := self.estimator.recruitment_trend:
+            recruitment = f"that recruitment changes at a known rate per day ({trend})"
         return (
-            f"the vertical life table (Aksnes & Ohman 1996), as {_AVERAGES[method]} ({method}). It "
-            "assumes steady recruitment, and one rate in both stages of a pair"
+            f"the vertical life table (Aksnes & Ohman 1996), as {how} ({method}). It assumes "
+            f"{recruitment}, and one rate in both stages of a pair"
         )
 
     def _pair_cells(self, wanted: str) -> Sequence[Cell]:
