@@ -150,7 +150,7 @@ def test_the_methods_say_what_was_done_to_the_survey(tmp_path):
         fit = vr.VLT().fit(survey.subset(survey.data.index < 500).pool("C1", "C2"))
     methods = written(fit, tmp_path).partition('id="methods"')[2]
     wanted = [
-        "survey of 499 samples",
+        "499 counted samples",
         "We kept 500 of 1,200",
         "C1, C2 were pooled",
         "taken from T50",

@@ -56,7 +56,7 @@ class Checks(Printable):
         if in_full or not failed:
             return list(map(str, failed))
         names = listing(dict.fromkeys(check.check.partition(" (")[0] for check in failed))
-        return [f"Checks that need attention: {names}. The checks, check(), say what to do."]
+        return [f"Checks that need attention: {names}. See check(), or a report's Checks."]
 
     def _summary(self) -> Summary:
         lists = {

@@ -25,7 +25,8 @@ _SOURCES = {
 def samples_of(survey: Survey) -> str:
     """Such as ``a survey of 1,200 samples of Cfin (2001 to 2020)``."""
     known = survey.data[list(survey.stages)].notna().any(axis=1)
-    words = counted(int(known.sum()), "sample" if survey.truth is None else "simulated sample")
+    noun = "counted " * (not known.all()) + "simulated " * (survey.truth is not None) + "sample"
+    words = counted(int(known.sum()), noun)
     words += f" of {survey._from.taxon}" if survey._from.taxon else ""
     year = survey.data["year"][known] if "year" in survey.data else None
     if year is not None and year.dtype.kind in "iuf" and year.notna().any():
