@@ -170,7 +170,7 @@ def fit(arguments: argparse.Namespace) -> None:
         result = _estimators(arguments.method, settings)[0].fit(survey, **fitting)
     _report(arguments, result)
     if arguments.output == "-":
-        failed = (check for check in result.check() if check.passed is False)
+        failed = result.check()._failures(in_full=True)
         for remark in (*result._cautions(), *failed, *result._survey_notes()):
             print(f"note: {remark}", file=sys.stderr)
     show(result._summary(checks=True).text(), result.tidy(), arguments.output, inputs)

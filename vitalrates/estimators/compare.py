@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -108,13 +108,16 @@ class Comparison(Reportable):
 
     def check(self) -> Checks:
         """Every estimator's diagnostics. A finding that several share is given once."""
+        found = self._shared(lambda result: result.check())
+        return Checks(tuple(c._replace(check=f"{c.check} ({own})") for c, own in found.items()))
+
+    def _shared(self, findings: Callable[[MortalityResult], Iterable[Any]]) -> dict[Any, str]:
+        """Each distinct finding, with the labels of the results that have it."""
         labels: dict[Any, list[str]] = {}
         for label, result in self._results.items():
-            for check in result.check():
-                labels.setdefault(check, []).append(label)
-        return Checks(
-            tuple(c._replace(check=f"{c.check} ({listing(own)})") for c, own in labels.items())
-        )
+            for finding in findings(result):
+                labels.setdefault(finding, []).append(label)
+        return {finding: listing(own) for finding, own in labels.items()}
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `tidy()` as CSV, whole or not at all, and never over a survey's own files."""
@@ -163,11 +166,8 @@ class Comparison(Reportable):
         return [fit for result in self._results.values() for fit in result._fits_made()]
 
     def _cautions(self) -> list[str]:
-        labels: dict[str, list[str]] = {}
-        for label, result in self._results.items():
-            for text in result._cautions():
-                labels.setdefault(text, []).append(label)
-        cautions = [f"{listing(own)}: {text}" for text, own in labels.items()]
+        found = self._shared(lambda result: result._cautions())
+        cautions = [f"{own}: {text}" for text, own in found.items()]
         apart = "These results are of different surveys, so more than the method sets them apart."
         return cautions if _of_one_survey(self._results.values()) else [apart, *cautions]
 

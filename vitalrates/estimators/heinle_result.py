@@ -364,7 +364,7 @@ class HeinleResult(Reportable):
                 "Samples set aside": self.set_aside(),
             },
             {
-                "Warnings": [*remarks, *(str(c) for c in self.check() if c.passed is False)],
+                "Warnings": [*remarks, *self.check()._failures(in_full=True)],
                 "Notes": [
                     *self._cautions(),
                     *self._survey_notes(),

@@ -101,18 +101,15 @@ def validate_fit(
         "again."
     ] * bool(estimator.temperature_offset)
     yours = fit._table((cell, {"yours": cell.mortality}) for cell in cells)
+    if mortality is None:
+        least = least_rate(rates.days)
+        doubts = [*_misfits(result, yours, 5 * least), *_floors(result, least)]
+    else:
+        doubts = _departures(pairs, rates)
     return replace(
         result,
         assumptions=(about_truth, *offset, *result.assumptions),
-        _remarks=(
-            *(
-                _misfits(result, yours, 5 * least_rate(rates.days))
-                if mortality is None
-                else _departures(pairs, rates)
-            ),
-            *(_floors(result, least_rate(rates.days)) if mortality is None else ()),
-            *result._remarks,
-        ),
+        _remarks=(*doubts, *result._remarks),
         _likeness=scenario.beside(observed),
         _yours=yours,
         _fitted=fit._fits_made()[0],
@@ -164,11 +161,14 @@ def _departures(pairs: Mapping[Pair, float], rates: TrueRates) -> list[str]:
     return [words] * bool(far)
 
 
+def _places(keys: pd.DataFrame) -> str:
+    return listing((" ".join(map(str, key)) for key in keys.to_numpy()), 6)
+
+
 def _floors(result: Validation, least: float) -> list[str]:
     """Where the counts asked for a lower rate than can be simulated."""
     tidy = result.tidy()
-    low = tidy[tidy["truth"] < 1.5 * least][result._keys[:-1]]
-    places = listing((" ".join(map(str, key)) for key in low.to_numpy()), 6)
+    places = _places(tidy[tidy["truth"] < 1.5 * least][result._keys[:-1]])
     return [
         f"For {places}, no positive rate fits your counts, so the truth was set to the lowest that "
         "can be simulated. Read the bias there in rates, not in per cent, or give mortality=."
@@ -182,7 +182,7 @@ def _misfits(result: Validation, yours: pd.DataFrame, notable: float) -> list[st
     odd = both[(both["yours"] - both["estimate"]).abs() > np.maximum(3 * spread, notable)]
     if odd.empty:
         return []
-    places = listing((" ".join(map(str, key)) for key in odd[yours.columns[:-1]].to_numpy()), 6)
+    places = _places(odd[yours.columns[:-1]])
     return [
         f"For {places}, the simulated surveys do not give estimates like yours. Your data hold "
         "something that the assumptions leave out, such as drift or diapause, so the real error "

@@ -72,13 +72,9 @@ def _values(node: Node, table: pd.DataFrame) -> pd.Series:
 
 
 def _kind(values: pd.Series) -> str:
-    return (
-        "dates"
-        if values.dtype.kind == "M"
-        else "numbers"
-        if values.dtype.kind in "iufb"
-        else "text"
-    )
+    if values.dtype.kind == "M":
+        return "dates"
+    return "numbers" if values.dtype.kind in "iufb" else "text"
 
 
 def _like(values: pd.Series, value: float | str, node: Node, exact: bool) -> Any:

@@ -228,7 +228,7 @@ class Survey(Printable, Plottable):
         step = (
             f"Conditions ({listing(joined.read_from)}) came from a second table"
             + f", at the nearest date within {within:g} days" * bool(within)
-            + ", as the mean of the matching rows" * average
+            + ", as the mean of the matching rows" * bool(average)
         )
         return self._changed(joined.notes, changes, f"{step}.", data=data)
 
