@@ -1,6 +1,9 @@
 """What holds for every estimator. A method is tried here as soon as it is registered."""
 
+import copy
 import pickle
+import re
+import sys
 from dataclasses import replace
 from functools import cache
 
@@ -31,6 +34,12 @@ OF_MODELS = {
         "georges-bank",
     ),
 }
+FITTING = re.compile(
+    r"vitalrates\..*\.(fit(_\w+)?|estimates?|bootstrap|simulate)$"
+    r"|(scipy\.optimize|statsmodels|pygam)\.|emcee\.(ensemble|moves)"
+)
+# What a result's checks work out, once.
+CHECKING = re.compile(r"vitalrates\..*\.(_run_checks|solve_ratio|courses_through)$")
 with_formula = pytest.mark.parametrize("name", METHODS)
 every = pytest.mark.parametrize("name", [*METHODS, *OF_MODELS])
 
@@ -113,6 +122,62 @@ def test_a_result_prints_checks_plots_and_reports(name, tmp_path):
     page = (tmp_path / "report.html").read_text("utf-8")
     assert page.count("<figure>") + page.count("No plot of") >= len(plots_of(fit))
     assert "simulated" in page
+
+
+def calls_during(work):
+    """The functions that `work` calls, as module.name."""
+    called = set()
+
+    def record(frame, event, _):
+        if event == "call":
+            called.add(f"{frame.f_globals.get('__name__')}.{frame.f_code.co_name}")
+
+    sys.setprofile(record)
+    try:
+        work()
+    finally:
+        sys.setprofile(None)
+    return called
+
+
+def assert_printing_fits_nothing(result):
+    unprinted = copy.deepcopy(result)
+    # This also imports whatever printing needs, which would be slow to watch.
+    printed = str(result)
+    first = calls_during(lambda: (str(unprinted), unprinted._repr_html_()))
+    assert not set(filter(FITTING.match, first))
+    assert not set(filter(CHECKING.match, calls_during(lambda: str(unprinted))))
+    assert str(unprinted) == printed
+
+
+def test_fitting_and_checking_are_seen_where_they_happen():
+    estimator = vr.VLT("mortality ~ s(temperature, k=4)", pairs="C3-C4")
+    called = calls_during(lambda: str(estimator.fit(survey_for("mm"), n_boot=2, seed=1)))
+    names = {name.rpartition(".")[2] for name in filter(FITTING.match, called)}
+    assert {"fit", "estimate", "fit_model", "bootstrap"} <= names
+    assert len(set(filter(CHECKING.match, called))) >= 3
+
+
+@every
+def test_printing_a_result_fits_nothing(name):
+    assert_printing_fits_nothing(fitted(name))
+
+
+OTHER_RESULTS = {
+    "smooths": lambda survey: vr.VLT("mortality ~ s(temperature, k=4)", pairs="C3-C4").fit(survey),
+    "covariates": vr.VLT("mortality ~ temperature", method="NLR", pairs="C3-C4").fit,
+    "bootstrap": lambda survey: vr.VLT(method="MA", by="season").fit(survey, n_boot=5, seed=1),
+    "comparison": lambda survey: vr.compare(fitted("mm"), fitted("nlr"), fitted("sra")),
+    "validation": lambda survey: fitted("mm").validate(2, seed=1),
+    "sensitivity": lambda survey: fitted("mm").sensitivity(development=[]),
+    "by day": lambda survey: vr.abundance_by_day(survey, "C3"),
+    "moulting": lambda survey: vr.moulting_rates({"C1": 90, "C2": 60}, {"C1": 80, "C2": 70}),
+}
+
+
+@pytest.mark.parametrize("kind", OTHER_RESULTS)
+def test_printing_any_other_result_fits_nothing(kind):
+    assert_printing_fits_nothing(OTHER_RESULTS[kind](survey_for("mm")))
 
 
 @every

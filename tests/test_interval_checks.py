@@ -1,5 +1,7 @@
 """A fit says so where the data show that its interval cannot be trusted, and only there."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,6 +38,8 @@ def test_a_mean_of_noisy_ratios_says_that_it_is_biased(method):
     assert misses(noisy)
     assert verdict(noisy, "averaging") is False
     assert "interval does not allow" in noisy.cumulative_survival()["note"][0]
+    reopened = pickle.loads(pickle.dumps(noisy))
+    assert "interval does not allow" in reopened.cumulative_survival()["note"][0]
     quiet = coast(0, years=5, hauls=10, patchiness=0.02, counted=1e5, warmth_range=1)
     assert verdict(estimator.fit(quiet), "averaging")
 
@@ -45,7 +49,7 @@ def test_the_bias_from_scatter_is_foretold():
     fit = vr.VLT(pairs="C4-C5").fit(survey)
     assert misses(fit)
     assert verdict(fit, "scatter") is False
-    (foretold,) = fit._biases_of_averages().values()
+    (foretold,) = fit._biases_of_averages.values()
     rate = fit.tidy().iloc[0]
     assert rate["estimate"] - foretold == pytest.approx(0.08, abs=2 * rate["std_error"])
     assert verdict(vr.VLT(pairs="C4-C5").fit(coast(0, years=4, hauls=20)), "scatter")

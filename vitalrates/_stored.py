@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable
-from typing import Any, SupportsIndex
+from functools import cached_property
+from typing import Any, SupportsIndex, TypeVar
 
 from vitalrates._version import __version__
 from vitalrates.errors import VitalRatesError
@@ -11,6 +12,22 @@ from vitalrates.errors import VitalRatesError
 State = dict[str, Any]
 #: By class, what turns the state that version 0.1.0 pickled into today's. See `_released`.
 UPGRADES: dict[type, Callable[[State], State]] = {}
+
+Value = TypeVar("Value")
+
+
+class derived(cached_property[Value]):
+    """A property that is worked out when first read, and is left out of pickles and copies."""
+
+
+def without_derived(instance: object) -> State:
+    """The attributes that a pickle needs."""
+    kind = type(instance)
+    return {
+        name: value
+        for name, value in vars(instance).items()
+        if not isinstance(getattr(kind, name, None), derived)
+    }
 
 
 def release_number(version: str) -> tuple[int, ...]:

@@ -69,10 +69,10 @@ def consecutive_pairs(stages: Sequence[str]) -> list[Pair]:
     Copepod stages pair by the life cycle, so C2 and C4 are no pair even where C3 is absent.
     Stages of other names pair in the order given.
     """
-    neighbours = set(pairwise(stages))
+    neighbours, of_copepods = set(pairwise(stages)), set(filter(is_copepod, stages))
 
     def are_consecutive(young: str, old: str) -> bool:
-        if is_copepod(young) and is_copepod(old):
+        if young in of_copepods and old in of_copepods:
             return follows(young, old)
         return (young, old) in neighbours
 

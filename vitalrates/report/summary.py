@@ -1,11 +1,13 @@
 """A summary of facts, tables and remarks, as text or as HTML."""
 
 import html
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from vitalrates._stored import Stored
@@ -13,6 +15,7 @@ from vitalrates.errors import nearest, printable
 
 #: Of a printed line, in characters.
 WIDTH = 100
+_BULLET = "  - "
 _STYLE = "<style>.vitalrates td, .vitalrates th {padding: 0.1em 0.6em; text-align: right}</style>"
 
 
@@ -20,14 +23,16 @@ def _cells(column: pd.Series) -> list[str]:
     """A column as text, with its numbers rounded alike."""
     if column.dtype.kind != "f":
         return ["" if pd.isna(value) else printable(str(value)) for value in column]
-    known = column.dropna().abs()
-    if (known % 1 == 0).all() and known.max() > 0:
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    known = np.abs(values[~np.isnan(values)])
+    largest = known.max(initial=0)
+    if 0 < largest < np.inf and np.array_equal(known, np.floor(known)):
         form = ".0f"
-    elif known.max() >= 100:
+    elif largest >= 100:
         form = ".1f"
     else:
-        form = ".2e" if 0 < known.max() < 2e-4 else ".4f"
-    return ["NaN" if pd.isna(value) else format(value, form) for value in column]
+        form = ".2e" if 0 < largest < 2e-4 else ".4f"
+    return ["NaN" if math.isnan(value) else format(value, form) for value in values.tolist()]
 
 
 def _text_table(table: pd.DataFrame) -> list[str]:
@@ -55,6 +60,11 @@ def _wrapped(lead: str, text: str) -> list[str]:
     )
 
 
+def lines_of_item(item: str) -> int:
+    """How many lines an item of a list takes in a terminal."""
+    return len(_wrapped(_BULLET, item))
+
+
 @dataclass(frozen=True)
 class Summary:
     """What a result shows when printed. Empty tables and lists are left out."""
@@ -79,7 +89,11 @@ class Summary:
                 lines += _wrapped("", self.footnotes.get(caption, ""))
         for caption, items in self.lists.items():
             if items:
-                lines += ["", caption, *(line for item in items for line in _wrapped("  - ", item))]
+                lines += [
+                    "",
+                    caption,
+                    *(line for item in items for line in _wrapped(_BULLET, item)),
+                ]
         if self.closing:
             lines += ["", *_wrapped("", self.closing)]
         return "\n".join(map(printable, lines))

@@ -218,9 +218,10 @@ def truth_of(survey: SurveyContents, keys: pd.DataFrame, quantity: str = "truth"
 
 def find_column(survey: SurveyContents, name: str) -> str | None:
     """The column that `name` means: ours, the source's name for one, or in another case."""
-    known = {str(column): column for column in survey.data.columns}
+    columns = survey.data.columns.tolist()
+    known = {str(column): column for column in columns}
     for ours, theirs in survey._from.read_from.items():
-        if len(theirs) == 1 and ours in survey.data:
+        if len(theirs) == 1 and ours in columns:
             known.setdefault(theirs[0], ours)
     if name in known:
         return known[name]

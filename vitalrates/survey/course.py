@@ -15,7 +15,7 @@ _SD_OF_LEVEL = 10.0
 _SHORTER_MEMORIES, _CLEARLY_LIKELIER = (0.5, 0.25, 0.125), 2.0
 
 
-def matern(distance: Floats, reach: float) -> Floats:
+def matern(distance: Floats, reach: Floats | float) -> Floats:
     """The Matérn correlation of smoothness 5/2, which halves over about `reach`."""
     r = np.sqrt(5) * distance / reach
     return (1 + r + r**2 / 3) * np.exp(-r)
@@ -52,35 +52,46 @@ class Course(NamedTuple):
     #: The days over which the course keeps its direction.
     memory: float
 
-    def as_sharp_as_needed(self) -> "Course":
-        """With a shorter memory if the values ask for it, as those of a single cohort do."""
-        shorter = (self._replace(memory=share * self.memory) for share in _SHORTER_MEMORIES)
-        best = max(shorter, key=Course._log_likelihood)
-        return best if best._log_likelihood() > self._log_likelihood() + _CLEARLY_LIKELIER else self
-
-    def _log_likelihood(self) -> float:
-        covariance = self._covariance(self.days, self.days) + np.diag(self.variances)
-        centred = self.values - self.values.mean()
-        squares = centred @ np.linalg.solve(covariance, centred)
-        return float(-(squares + np.linalg.slogdet(covariance)[1]) / 2)
-
     def on(self, days: Floats) -> Uncertain:
         """The course on `days`, given the values."""
-        of_values = self._covariance(self.days, self.days) + np.diag(self.variances)
-        between = self._covariance(self.days, days)
+        n_values = len(self.days)
+        prior = _prior_covariance(np.concatenate([self.days, days]), self.memory)
+        of_values = prior[:n_values, :n_values] + np.diag(self.variances)
+        between, of_days = prior[:n_values, n_values:], prior[n_values:, n_values:]
         gain = np.linalg.solve(of_values, between).T
         level = self.values.mean()
-        return Uncertain(
-            level + gain @ (self.values - level), self._covariance(days, days) - gain @ between
-        )
+        return Uncertain(level + gain @ (self.values - level), of_days - gain @ between)
 
     def change(self, start: Floats, end: Floats) -> Uncertain:
         """How much the course rises from each day of `start` to that of `end`."""
         both = self.on(np.concatenate([start, end]))
-        difference = np.hstack([-np.eye(len(start)), np.eye(len(end))])
-        return Uncertain(difference @ both.values, difference @ both.covariance @ difference.T)
+        starts, ends = slice(len(start)), slice(len(start), None)
+        with_change = both.covariance[:, ends] - both.covariance[:, starts]
+        return Uncertain(
+            both.values[ends] - both.values[starts], with_change[ends] - with_change[starts]
+        )
 
-    def _covariance(self, days: Floats, others: Floats) -> Floats:
-        """Matérn's with ν = 5/2, of the distance between days that lie on a circle."""
-        apart = YEAR / np.pi * np.abs(np.sin(np.pi * (days[:, None] - others) / YEAR))
-        return _SD_OF_LEVEL**2 + _SD_OF_COURSE**2 * matern(apart, self.memory)
+
+def courses_through(days: Floats, values: Floats, variances: Floats, memory: float) -> list[Course]:
+    """A course for each row of `values` and `variances` (course, day).
+
+    It has a shorter `memory` if its values ask for it, as those of a single cohort do.
+    """
+    memories = memory * np.array([1, *_SHORTER_MEMORIES])
+    of_errors = variances[:, None, :, None] * np.eye(len(days))
+    # These run over (course, memory), and then the days.
+    covariances = _prior_covariance(days, memories[:, None, None]) + of_errors
+    centred = (values - values.mean(axis=1, keepdims=True))[:, None, :, None]
+    squares = np.sum(centred * np.linalg.solve(covariances, centred), axis=(2, 3))
+    log_likelihoods = -(squares + np.linalg.slogdet(covariances)[1]) / 2
+    log_likelihoods[:, 1:] -= _CLEARLY_LIKELIER
+    best = memories[log_likelihoods.argmax(axis=1)]
+    return [Course(days, *own) for own in zip(values, variances, best, strict=True)]
+
+
+def _prior_covariance(days: Floats, memory: Floats | float) -> Floats:
+    """Matérn's with ν = 5/2, of the distances between `days` that lie on a circle."""
+    angle = 2 * np.pi * days / YEAR
+    on_circle = YEAR / (2 * np.pi) * np.exp(1j * angle)
+    apart = np.abs(on_circle[:, None] - on_circle)
+    return _SD_OF_LEVEL**2 + _SD_OF_COURSE**2 * matern(apart, memory)

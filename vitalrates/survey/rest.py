@@ -11,9 +11,10 @@ from vitalrates.rates import Development
 from vitalrates.report.time_plots import MONTHS
 from vitalrates.stages import is_copepod, members
 from vitalrates.survey.contents import SurveyContents
+from vitalrates.survey.season_calendar import in_seasons
 from vitalrates.survey.seasons import YEAR
 from vitalrates.survey.stage_series import StageSeries
-from vitalrates.survey.supply import Supply, supply_of
+from vitalrates.survey.supply import Supplies, Supply
 
 # The stages that may rest, and how many must have been counted before each. Two are needed to tell
 # rest from a selective net. In other animals than copepods they are counted back from the adult.
@@ -91,7 +92,7 @@ def find_rest(
 
     Durations follow the `conditions`, or else the survey's own temperature and food.
     """
-    return rest_in(StageSeries.of(survey, development, conditions))
+    return rest_in(Supplies(StageSeries.of(in_seasons(survey), development, conditions)))
 
 
 def may_rest(series: StageSeries) -> list[int]:
@@ -104,14 +105,14 @@ def may_rest(series: StageSeries) -> list[int]:
     return [at for at, before in enumerate(needed) if before is not None and at >= before]
 
 
-def rest_in(series: StageSeries) -> Rest:
+def rest_in(supplies: Supplies) -> Rest:
     """See `find_rest`."""
-    every_day, series = series.day, series.thinned()
+    every_day, series = supplies.series.day, supplies.thinned
     candidates = may_rest(series)
     if not candidates:
         return Rest()
     last = len(series.stages) - 1
-    neighbours = [supply_of(series, young, young + 1) for young in range(last)]
+    neighbours = supplies.of_neighbours()
     from_net = _excess_from_net(neighbours)
     mortality = _SHARE_OF_YOUNG_MORTALITY * _young_mortality(neighbours[: candidates[0]])
 
@@ -121,8 +122,7 @@ def rest_in(series: StageSeries) -> Rest:
         # The stage before may rest as well, so earlier ones serve too.
         comparisons = []
         for young in range(max(candidates[0] - 1, old - 2), old):
-            supply = neighbours[young] if young == old - 1 else supply_of(series, young, old)
-            if supply is not None:
+            if (supply := supplies.of(young, old)) is not None:
                 comparisons.append(
                     _Evidence.of(supply, from_net[young:old].sum(), old == last, mortality)
                 )
@@ -145,7 +145,7 @@ def _excess_from_net(neighbours: list[Supply | None]) -> Floats:
     """For each pair, the most that a net could add to its excess. It holds the last pair whole."""
     from_net = np.zeros(len(neighbours))
     for at, supply in enumerate(neighbours[:-2]):
-        if supply is None or (excess := supply.overall().value) <= 0:
+        if supply is None or (excess := supply.overall.value) <= 0:
             break
         from_net[at + 1] = excess * (_NET_AFTER_LATER_PAIR if at else _NET_AFTER_FIRST_PAIR)
     return from_net
@@ -153,7 +153,7 @@ def _excess_from_net(neighbours: list[Supply | None]) -> Floats:
 
 def _young_mortality(pairs: list[Supply | None]) -> float:
     """Per day, in the last two of the `pairs`, and no less than zero."""
-    rates = [supply.overall().mortality for supply in pairs[-2:] if supply is not None]
+    rates = [supply.overall.mortality for supply in pairs[-2:] if supply is not None]
     return max(float(np.mean(rates)), 0) if rates else 0.0
 
 
@@ -172,7 +172,7 @@ class _Evidence(NamedTuple):
 
     @classmethod
     def of(cls, supply: Supply, from_net: float, is_last: bool, mortality: float) -> "_Evidence":
-        excess, later, ratio = supply.excess(), supply.later_excess(), supply.ratio.on(supply.day)
+        excess, later, ratio = supply.excess(), supply.later_excess(), supply.ratio_on_day
         least_loss = np.minimum(_SURE_SHARE_OF_LOSS * mortality * supply.lag, _MOST_SURE_LOSS)
         scores = [(each.values + least_loss - from_net) / each.errors for each in (excess, later)]
         return cls(
@@ -182,7 +182,7 @@ class _Evidence(NamedTuple):
             lasting=np.minimum(scores[0], scores[1]),
             on_one_day=(ratio.values - from_net) / ratio.errors,
             has_few_adults=(supply.adults_per_old < _FEW_ADULTS) & is_last,
-            stays=supply.old.change(supply.day, supply.day + supply.lag).values > -_GREATEST_FALL,
+            stays=supply.rise_of_old.values > -_GREATEST_FALL,
         )
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 from vitalrates._arrays import Ints, Mask
 from vitalrates.survey.rest import Rest, RestingStage, periods_of, rest_in
 from vitalrates.survey.stage_series import StageSeries
+from vitalrates.survey.supply import Supplies
 
 # Groups are also examined by themselves, if they are this few and have so many samples. Among more,
 # one would show rest by chance.
@@ -16,12 +17,12 @@ _MOST_GROUPS_APART, _FEWEST_SAMPLES_APART = 12, 60
 _SHARE_IN_COMMON = 0.5
 
 
-def rest_by_group(series: StageSeries, groups: Sequence[Ints | slice]) -> Rest:
+def rest_by_group(supplies: Supplies, groups: Sequence[Ints | slice]) -> Rest:
     """The rest that each of the `groups` shows alone, or else what it shares with the whole.
 
     A group of one season or year may have too few dates to show rest by itself.
     """
-    whole = rest_in(series)
+    series, whole = supplies.series, rest_in(supplies)
     if len(groups) < 2:
         return whole
     at_rest = {stage: np.zeros(len(series.day), dtype=bool) for stage in series.stages}
@@ -30,7 +31,7 @@ def rest_by_group(series: StageSeries, groups: Sequence[Ints | slice]) -> Rest:
     if len(groups) <= _MOST_GROUPS_APART:
         for rows in groups:
             if len(series.day[rows]) >= _FEWEST_SAMPLES_APART:
-                for found in rest_in(series.take(rows)).resting:
+                for found in rest_in(Supplies(series.take(rows))).resting:
                     at_rest[found.stage][rows] = found.samples
     resting = [
         RestingStage(stage, periods_of(series.day[samples], series.day[~samples]), samples)

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vitalrates.survey.rest import may_rest
-from vitalrates.survey.stage_series import StageSeries
-from vitalrates.survey.supply import OverallExcess, supply_of
+from vitalrates.survey.supply import OverallExcess, Supplies
 
 # Standard errors by which a stage must fall short, and the least shortfall, as a log.
 _CLEAR, _NOTABLE = 2.0, 0.05
@@ -22,18 +21,17 @@ class ScarceStage(NamedTuple):
     share: float
 
 
-def scarce_stages(series: StageSeries) -> list[ScarceStage] | None:
+def scarce_stages(supplies: Supplies) -> list[ScarceStage] | None:
     """The youngest stages, as far as each falls short. None if the counts cannot show that.
 
     A net loses the smallest stages first, so the search ends at the first that is not scarce. The
     last two stages before the adult are no measure, as they may rest.
     """
+    series = supplies.series
     n_pairs = min([len(series.stages) - 1, *(at - 1 for at in may_rest(series)[-2:])])
     if n_pairs < 1 or not series.has_dates:
         return None
-    series = series.thinned()
-    supplies = [supply_of(series, young, young + 1) for young in range(len(series.stages) - 1)]
-    pairs = [supply and supply.overall() for supply in supplies]
+    pairs = [supply.overall if supply else None for supply in supplies.of_neighbours()]
     if pairs[0] is None:
         return None
 

@@ -47,7 +47,7 @@ class _SampleDates(NamedTuple):
 
     @classmethod
     def of(cls, data: pd.DataFrame) -> "_SampleDates":
-        day, month, year = (_numbers(data, name) for name in ("day", "month", "year"))
+        day, month, year = (numbers_or_nan(data, name) for name in ("day", "month", "year"))
         day = np.where(np.isnan(day), (month - 0.5) * YEAR / len(_MONTHS), day)
         has_own_labels = "year" in data and data["year"].dtype.kind not in "iuf"
         if "date" in data and data["date"].dtype.kind == "M":
@@ -63,10 +63,12 @@ class _SampleDates(NamedTuple):
         return bool(len(known) and known.min() >= 0 and known.max() < LAST_DAY + 1)
 
 
-def _numbers(data: pd.DataFrame, name: str) -> Floats:
-    if name not in data or data[name].dtype.kind not in "iuf":
+def numbers_or_nan(data: pd.DataFrame, name: str) -> Floats:
+    """A column; all NaN if it is absent, or holds no numbers."""
+    column = data.get(name)
+    if column is None or column.dtype.kind not in "iuf":
         return np.full(len(data), np.nan)
-    return data[name].to_numpy(dtype=float, na_value=np.nan)
+    return column.to_numpy(dtype=float, na_value=np.nan)
 
 
 def _is_leap(year: Floats) -> Mask:
@@ -227,7 +229,7 @@ def _hint_at_year_start(survey: SurveyContents, dates: _SampleDates) -> list[str
     if dates.has_own_labels or not _runs_through_new_year(dates.day):
         return []
     for stage in survey.stages:
-        abundance = np.where(np.isnan(dates.day), np.nan, _numbers(survey.data, stage))
+        abundance = np.where(np.isnan(dates.day), np.nan, numbers_or_nan(survey.data, stage))
         abundance[(abundance < 0) | np.isinf(abundance)] = np.nan
         if np.any(abundance > 0):
             peak = peak_day(dates.day, abundance)

@@ -19,7 +19,7 @@ from vitalrates.rates.development import (
 )
 from vitalrates.stages import ADULT, FEMALE, MALE, consecutive_pairs
 from vitalrates.survey.contents import SurveyContents
-from vitalrates.survey.season_calendar import has_moved_seasons, in_seasons
+from vitalrates.survey.season_calendar import has_moved_seasons, numbers_or_nan
 from vitalrates.survey.seasons import YEAR
 
 _CONDITIONS = ("temperature", "food")
@@ -50,10 +50,10 @@ class StageSeries:
         development: Development,
         conditions: Mapping[str, Floats] | None = None,
     ) -> "StageSeries":
-        """With these `conditions`, or else the survey's own temperature and food."""
-        survey = in_seasons(survey)
+        """Of a survey that is `in_seasons`; with these `conditions`, or else its own."""
         data = survey.data
-        counted = tuple(stage for stage in survey.stages if data[stage].notna().any())
+        counts = {stage: numbers_or_nan(data, stage) for stage in survey.stages}
+        counted = tuple(stage for stage, own in counts.items() if not np.isnan(own).all())
         stages = _longest_run(counted, development)
         if conditions is None:
             conditions = _own_conditions(data, development)
@@ -68,10 +68,10 @@ class StageSeries:
         year = np.zeros(len(data), dtype=int)
         if "year" in data:
             year = pd.factorize(data["year"], use_na_sentinel=False)[0]
-        abundance = np.array([_numbers(data, stage) for stage in stages]).reshape(durations.shape)
+        abundance = np.array([counts[stage] for stage in stages]).reshape(durations.shape)
         abundance = _without_overlooked(abundance, year)
         adults = _adults(survey, stages, development)
-        day = _numbers(data, "day")
+        day = numbers_or_nan(data, "day")
         if not has_moved_seasons(survey):
             day = (day - 1) % YEAR + 1
         return cls(stages, abundance, durations, adults, day, year)
@@ -95,12 +95,6 @@ class StageSeries:
         )
 
 
-def _numbers(data: pd.DataFrame, name: str) -> Floats:
-    if name not in data or data[name].dtype.kind not in "iuf":
-        return np.full(len(data), np.nan)
-    return data[name].to_numpy(dtype=float, na_value=np.nan)
-
-
 def _without_overlooked(abundance: Floats, year: Ints) -> Floats:
     """With NaN for a stage that is zero all year, between two that are often found together.
 
@@ -117,11 +111,11 @@ def _without_overlooked(abundance: Floats, year: Ints) -> Floats:
 
 def _own_conditions(data: pd.DataFrame, development: Development) -> dict[str, Floats]:
     """A survey with an impossible temperature gives no durations."""
-    temperature = _numbers(data, "temperature")
+    temperature = numbers_or_nan(data, "temperature")
     if impossible_temperature(development, temperature):
         temperature = np.full(len(data), np.nan)
-    from_chlorophyll = CARBON_PER_CHLOROPHYLL * _numbers(data, "chlorophyll")
-    food = _numbers(data, "food") if "food" in data else from_chlorophyll
+    from_chlorophyll = CARBON_PER_CHLOROPHYLL * numbers_or_nan(data, "chlorophyll")
+    food = numbers_or_nan(data, "food") if "food" in data else from_chlorophyll
     return {"temperature": temperature, "food": food}
 
 
@@ -149,5 +143,5 @@ def _adults(survey: SurveyContents, run: tuple[str, ...], development: Developme
         final = [ADULT]
     if not final:
         return np.full(len(survey), np.nan)
-    counted = np.sum([_numbers(survey.data, stage) for stage in final], axis=0)
+    counted = np.sum([numbers_or_nan(survey.data, stage) for stage in final], axis=0)
     return 2 * counted if final in ([FEMALE], [MALE]) else counted

@@ -9,14 +9,15 @@ That is the *excess*. It is below zero whatever the course of recruitment, and h
 all stages. It is above zero where the older stage rests, or the net loses the younger.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from vitalrates._arrays import Floats, Ints, Mask
-from vitalrates.survey.course import Course, Uncertain
+from vitalrates.survey.course import Course, Uncertain, courses_through
 from vitalrates.survey.stage_series import StageSeries
 
 # Samples of all years are averaged in spells of the year. A spell, and the memory of a course, are
@@ -49,7 +50,8 @@ class OverallExcess(NamedTuple):
         return -self.value / self.lag
 
 
-class Supply(NamedTuple):
+@dataclass(frozen=True)
+class Supply:
     """An older stage beside a younger one. Arrays run over the spells of the year with samples."""
 
     #: The samples in which both were counted, and the spell of each.
@@ -67,17 +69,28 @@ class Supply(NamedTuple):
     old_share: Floats
     adults_per_old: Floats
 
+    @cached_property
+    def ratio_on_day(self) -> Uncertain:
+        """The course of the ratio, on each `day`."""
+        return self.ratio.on(self.day)
+
+    @cached_property
+    def rise_of_old(self) -> Uncertain:
+        """From each day until L days later."""
+        return self.old.change(self.day, self.day + self.lag)
+
     def excess(self) -> Uncertain:
         """Of the older stage on each day, over the younger L days before."""
-        return self.ratio.on(self.day).plus(self.young.change(self.day - self.lag, self.day))
+        return self.ratio_on_day.plus(self.young.change(self.day - self.lag, self.day))
 
     def later_excess(self) -> Uncertain:
         """Of the older stage L days later, over the younger on each day."""
-        return self.ratio.on(self.day).plus(self.old.change(self.day, self.day + self.lag))
+        return self.ratio_on_day.plus(self.rise_of_old)
 
+    @cached_property
     def overall(self) -> OverallExcess:
         """Over the whole survey, with each spell weighted by how well it shows the ratio."""
-        halfway = self.ratio.on(self.day)
+        halfway = self.ratio_on_day
         for course, start in ((self.young, -self.lag / 2), (self.old, 0.0)):
             halfway = halfway.plus(course.change(self.day + start, self.day + start + self.lag / 2))
         weights = 1 / self.ratio.variances
@@ -85,33 +98,70 @@ class Supply(NamedTuple):
         return OverallExcess(*halfway.weighted_sum(weights), lag=float(weights @ self.lag))
 
 
-def supply_of(series: StageSeries, young: int, old: int) -> Supply | None:
-    """For the stages at two positions; None if too few samples have both.
+class Supplies:
+    """The `Supply` of any two stages in a `series`. Each is worked out once, when it is asked for.
 
     A survey without dates is taken as of one day.
     """
-    pair = [young, old]
-    if not series.has_dates:
-        series = replace(series, day=np.ones(len(series.day)))
-    usable = ~np.isnan(series.abundance[pair].sum(axis=0) + series.durations[0] + series.day)
-    series = series.take(usable)
-    if len(series.day) < _FEWEST_SAMPLES or not series.abundance[pair].any():
-        return None
-    spells = _Spells(series)
-    younger, older = (_log_means(series, spells, at) for at in pair)
-    lag = series.durations[young : old + 1].sum(axis=0) - series.durations[pair].sum(axis=0) / 2
-    all_stages = spells.mean(np.nansum(series.abundance, axis=0) + np.nan_to_num(series.adults))
+
+    def __init__(self, series: StageSeries) -> None:
+        self.series = series
+        #: The samples that the supplies rest on.
+        self.thinned = series.thinned()
+        self._found: dict[tuple[int, int], Supply | None] = {}
+        #: By which samples they hold. Stages that were counted together share them.
+        self._spells: dict[bytes, _Spells] = {}
+
+    def of(self, young: int, old: int) -> Supply | None:
+        """For the stages at two positions; None if too few samples have both."""
+        if (young, old) not in self._found:
+            self._found[young, old] = self._supply(young, old)
+        return self._found[young, old]
+
+    def of_neighbours(self) -> list[Supply | None]:
+        """For each stage and the next."""
+        return [self.of(young, young + 1) for young in range(len(self.series.stages) - 1)]
+
+    def _supply(self, young: int, old: int) -> Supply | None:
+        series = self.thinned
+        if not series.has_dates:
+            series = replace(series, day=np.ones(len(series.day)))
+        animals = series.abundance[young] + series.abundance[old]
+        usable = ~np.isnan(animals + series.durations[0] + series.day)
+        if np.count_nonzero(usable) < _FEWEST_SAMPLES or not animals[usable].any():
+            return None
+        samples, key = np.flatnonzero(usable), usable.tobytes()
+        if key not in self._spells:
+            self._spells[key] = _Spells(series.take(samples))
+        return _supply_in(self._spells[key], samples, young, old)
+
+
+def _supply_in(spells: "_Spells", samples: Ints, young: int, old: int) -> Supply:
+    series = spells.series
+    younger, older = spells.log_means(young), spells.log_means(old)
+    ratio = older.over(younger)
+    variances = [
+        spells.variances(ratio, _YEAR_VARIANCE_OF_RATIO),
+        spells.variances(younger, _YEAR_VARIANCE, _PLACE_VARIANCE),
+        spells.variances(older, _YEAR_VARIANCE, _PLACE_VARIANCE),
+    ]
+    values = [ratio.values, younger.values, older.values]
+    of_ratio, of_young, of_old = courses_through(
+        spells.day, np.array(values), np.array(variances), spells.memory
+    )
+    durations = series.durations
+    lag = durations[young : old + 1].sum(axis=0) - (durations[young] + durations[old]) / 2
     old_stage = spells.mean(series.abundance[old])
     return Supply(
-        samples=np.flatnonzero(usable),
+        samples=samples,
         spell=spells.code,
         day=spells.day,
         lag=1 / spells.mean(1 / lag),
-        ratio=spells.course(older.over(younger), _YEAR_VARIANCE_OF_RATIO),
-        young=spells.course(younger, _YEAR_VARIANCE, _PLACE_VARIANCE),
-        old=spells.course(older, _YEAR_VARIANCE, _PLACE_VARIANCE),
-        old_share=old_stage / (all_stages + spells.half_an_animal),
-        adults_per_old=spells.mean(series.adults) / (old_stage + spells.half_an_animal),
+        ratio=of_ratio,
+        young=of_young,
+        old=of_old,
+        old_share=old_stage / (spells.all_stages + spells.half_an_animal),
+        adults_per_old=spells.adults / (old_stage + spells.half_an_animal),
     )
 
 
@@ -137,10 +187,12 @@ class _Spells:
     """Samples sorted into short spells of the year."""
 
     def __init__(self, series: StageSeries) -> None:
+        self.series = series
         day, n_years = series.day, series.year.max() + 1
-        days_in_all_stages = float(np.median(series.durations.sum(axis=0)))
+        self._development_days = series.durations.sum(axis=0)
+        days_in_all_stages = float(np.median(self._development_days))
         length = max(min(_SPELL * days_in_all_stages, _LONGEST_SPELL), np.ptp(day) / _MOST_SPELLS)
-        self._memory = min(_MEMORY * days_in_all_stages, _LONGEST_MEMORY)
+        self.memory = min(_MEMORY * days_in_all_stages, _LONGEST_MEMORY)
         self.code: Ints = pd.factorize((day - day.min()) // length, sort=True)[0]
         self.sizes = np.bincount(self.code)
         self.day = self.mean(day)
@@ -155,25 +207,30 @@ class _Spells:
         least[is_empty] = np.quantile(least[~is_empty], _EMPTY_SAMPLE_QUANTILE)
         #: What half an animal would add to a spell's mean.
         self.half_an_animal = np.exp(self.mean(np.log(least))) / (2 * self.sizes)
+        self.adults = self.mean(series.adults)
+        self.all_stages = self.mean(
+            np.nansum(series.abundance, axis=0) + np.nan_to_num(series.adults)
+        )
+        self._log_means: dict[int, _LogMeans] = {}
 
     def mean(self, values: Floats | Mask) -> Floats:
         return np.bincount(self.code, values) / self.sizes
 
-    def course(self, logs: _LogMeans, between_years: float, between_places: float = 0) -> Course:
-        """Through `logs`, whose errors are from the samples' scatter and these two variances."""
+    def variances(self, logs: _LogMeans, between_years: float, between_places: float = 0) -> Floats:
+        """Of the errors in `logs`, from the samples' scatter and these two variances."""
         squares, freedom = np.bincount(self.code, logs.departures**2), self.sizes - 1
         pooled = (squares.sum() + _SAMPLES_OF_PRIOR) / (freedom.sum() + _SAMPLES_OF_PRIOR)
         own = (squares + _SAMPLES_OF_ALL_SPELLS * pooled) / (freedom + _SAMPLES_OF_ALL_SPELLS)
-        variances = own / self.sizes + logs.of_rarity + between_years / self._years + between_places
-        return Course(self.day, logs.values, variances, self._memory).as_sharp_as_needed()
+        return own / self.sizes + logs.of_rarity + between_years / self._years + between_places
 
-
-def _log_means(series: StageSeries, spells: _Spells, stage: int) -> _LogMeans:
-    """Of a stage's n. Where it was not found at all, half an animal stands in."""
-    share_of_development = series.durations[stage] / series.durations.sum(axis=0)
-    n = series.abundance[stage] / share_of_development
-    times_found = np.bincount(spells.code, n > 0)
-    stand_in = spells.half_an_animal / spells.mean(share_of_development)
-    mean = np.where(times_found > 0, spells.mean(n), stand_in)
-    departures = np.where(times_found[spells.code] > 0, n / mean[spells.code] - 1, 0)
-    return _LogMeans(np.log(mean), departures, 1 / (1 + times_found) ** 2)
+    def log_means(self, stage: int) -> _LogMeans:
+        """Of a stage's n. Where it was not found at all, half an animal stands in."""
+        if stage not in self._log_means:
+            share_of_development = self.series.durations[stage] / self._development_days
+            n = self.series.abundance[stage] / share_of_development
+            times_found = np.bincount(self.code, n > 0)
+            stand_in = self.half_an_animal / self.mean(share_of_development)
+            mean = np.where(times_found > 0, self.mean(n), stand_in)
+            departures = np.where(times_found[self.code] > 0, n / mean[self.code] - 1, 0)
+            self._log_means[stage] = _LogMeans(np.log(mean), departures, 1 / (1 + times_found) ** 2)
+        return self._log_means[stage]

@@ -25,6 +25,7 @@ from vitalrates.survey.design import SurveyDesign
 from vitalrates.survey.rest import RestingStage
 from vitalrates.survey.rest_by_group import rest_by_group
 from vitalrates.survey.stage_series import StageSeries
+from vitalrates.survey.supply import Supplies
 from vitalrates.survey.table import Survey, provenance, raising
 from vitalrates.survey.truth import TrueRates
 from vitalrates.validation.calibration import Calibration, least_rate
@@ -214,7 +215,7 @@ def _stages_to_simulate(fitted: FittedSurvey) -> tuple[list[str], tuple[RestingS
     stages = _in_order(fitted.survey, {*used, *series.stages})
     if not is_final_stage(fitted.development, used[-1]):
         stages = stages[: stages.index(used[-1]) + 1]
-    rest = rest_by_group(series, fitted.groups)
+    rest = rest_by_group(Supplies(series), fitted.groups)
     resting = tuple(each for each in rest.resting if each.stage in stages)
     return (stages if resting else used), resting
 

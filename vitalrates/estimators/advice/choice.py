@@ -27,11 +27,8 @@ from vitalrates.estimators.dynamic.settings import DynamicSettings
 from vitalrates.estimators.vlt.estimator import VLT
 from vitalrates.rates import Development
 from vitalrates.survey.mesh import lost_stages
-from vitalrates.survey.rest import rest_in
-from vitalrates.survey.scarcity import scarce_stages
 from vitalrates.survey.season_calendar import has_moved_seasons
 from vitalrates.survey.seasons import seasons_of
-from vitalrates.survey.stage_series import StageSeries
 from vitalrates.survey.table import Survey, provenance
 
 # Totals that differ by less than this share are percentages, or so many animals staged each time.
@@ -222,9 +219,8 @@ def _about_counts(samples: Samples, has_durations: bool, *, allows_for_rest: boo
     """Rest, a selective net, and shares in place of abundances."""
     survey, cautions, scarce = samples.survey, [], None
     if has_durations:
-        series = StageSeries.of(survey, samples.development, samples.conditions)
-        scarce = scarce_stages(series)
-        if resting := listing(rest_in(series).stages):
+        scarce = samples.signs.scarce_stages
+        if resting := listing(samples.signs.rest().stages):
             effect = "This method allows for that."
             if not allows_for_rest:
                 effect = "The rates of pairs that include a resting stage will be wrong."

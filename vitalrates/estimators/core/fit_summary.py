@@ -9,7 +9,7 @@ import pandas as pd
 from vitalrates.errors import listing
 from vitalrates.estimators.core.concerns import Concern, most_serious_first
 from vitalrates.estimators.core.grid import RateGrid, grid_of
-from vitalrates.report.summary import Summary
+from vitalrates.report.summary import Summary, lines_of_item
 
 _MOST_LINES = 80
 #: The estimates get so many lines, however much else there is to say.
@@ -84,30 +84,30 @@ def in_brief(contents: Contents, *, on_command_line: bool = False) -> Summary:
         lists={_ATTENTION: told, "Notes": contents.notes_in_brief or contents.notes},
         closing=_ON_COMMAND_LINE if on_command_line else closing,
     )
-    room = max(_MOST_LINES - _lines(summary) - 1, _LEAST_LINES_OF_TABLES)
-    summary = _with_tables(summary, tables, room, on_command_line)
+    summary = _with_tables(summary, tables, on_command_line)
+    n_lines = _lines(summary)
     for at, concern in enumerate(concerns):
-        told = [*told[:at], concern.with_next_step, *told[at + 1 :]]
-        longer = replace(summary, lists={**summary.lists, _ATTENTION: told})
-        if _lines(longer) > _MOST_LINES:
+        n_lines += lines_of_item(concern.with_next_step) - lines_of_item(concern.brief)
+        if n_lines > _MOST_LINES:
             break
-        summary = longer
-    return summary
+        told[at] = concern.with_next_step
+    return replace(summary, lists={**summary.lists, _ATTENTION: told})
 
 
 def _lines(summary: Summary) -> int:
     return summary.text().count("\n") + 1
 
 
-def _with_tables(
-    summary: Summary, tables: Sequence[Table], room: int, on_command_line: bool
-) -> Summary:
-    """The tables in their order, as far as there is `room` in lines, and what is left out."""
-    last_line = _lines(summary) + room
+def _with_tables(summary: Summary, tables: Sequence[Table], on_command_line: bool) -> Summary:
+    """The tables in their order, as far as there is room, and what is left out."""
+    n_lines = _lines(summary)
+    last_line = max(_MOST_LINES - 1, n_lines + _LEAST_LINES_OF_TABLES)
     n_estimates = sum(len(table.rows) for table in tables if table.grid)
     left_out = []
     for table in tables:
-        rows_free = last_line - _lines(summary) - _LINES_AROUND_TABLE
+        if summary.tables:
+            n_lines = _lines(summary)
+        rows_free = last_line - n_lines - _LINES_AROUND_TABLE
         if summary.tables and rows_free < min(len(table.rows), _FEWEST_ROWS_WORTH_SHOWING):
             left_out.append(f"“{table.caption}”")
             continue

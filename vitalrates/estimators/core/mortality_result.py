@@ -92,8 +92,7 @@ class MortalityResult(PlottingResult[Detail]):
             return {}
         return {"mortality": np.maximum(cell.replicates[None, :, 0], cell.estimate.floor)}
 
-    def check(self) -> Checks:
-        """Diagnostics, each with a next step."""
+    def _run_checks(self) -> Checks:
         cells = self._fitted_cells
         checks = [*self._checks(cells), *self._rest_checks(cells)]
         checks += [check_catchability(self._samples, cells), self._check_sample_size()]

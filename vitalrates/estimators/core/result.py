@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vitalrates._estimator import method_name
+from vitalrates._stored import State, derived, without_derived
 from vitalrates._version import __version__
 from vitalrates.errors import counted, listing
 from vitalrates.estimators.core.cells import INTERVAL, Cell, Detail
@@ -45,7 +46,18 @@ class Result(Reportable):
 
     def check(self) -> Checks:
         """Diagnostics, each with a next step."""
+        return self._diagnostics
+
+    @derived
+    def _diagnostics(self) -> Checks:
+        return self._run_checks()
+
+    def _run_checks(self) -> Checks:
+        """From what the fit has kept. Every summary shows them, so nothing may be fitted here."""
         raise NotImplementedError
+
+    def __getstate__(self) -> State:
+        return without_derived(self)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `tidy()` as CSV, whole or not at all, and never over a file that was read."""
@@ -66,7 +78,11 @@ class Result(Reportable):
 
     def _concerns(self) -> list[Concern]:
         """All that needs attention."""
-        return [*self._cautions(), *failures_of(self.check())]
+        return [*self._cautions(), *self._failed_checks]
+
+    @derived
+    def _failed_checks(self) -> list[Concern]:
+        return failures_of(self.check())
 
     def _survey_notes(self) -> list[str]:
         """What was assumed about the survey."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vitalrates._arrays import Floats, Ints, Mask
+from vitalrates._stored import State, derived, without_derived
 from vitalrates.errors import (
     DevelopmentError,
     FitError,
@@ -35,6 +36,8 @@ from vitalrates.survey.longitudes import in_one_piece
 from vitalrates.survey.options import SAMPLE_ROLES, option
 from vitalrates.survey.raising import ROUNDING
 from vitalrates.survey.season_calendar import in_seasons
+from vitalrates.survey.signs import SignsInCounts
+from vitalrates.survey.stage_series import StageSeries
 from vitalrates.survey.table import (
     Survey,
     as_in_formulas,
@@ -202,6 +205,14 @@ class Samples:
             food = CARBON_PER_CHLOROPHYLL * food
             self.notes.append(_FOOD_FROM_CHLOROPHYLL(factor=CARBON_PER_CHLOROPHYLL))
         self.conditions["food"] = food
+
+    def __getstate__(self) -> State:
+        return without_derived(self)
+
+    @derived
+    def signs(self) -> SignsInCounts:
+        """Of rest, and of a selective net."""
+        return SignsInCounts(StageSeries.of(self.survey, self.development, self.conditions))
 
     def abundance(self, stage: str) -> Floats:
         """A stage's abundance in every sample. Adults may be the sum of the sexes."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from vitalrates._arrays import Floats, Ints, Mask
 from vitalrates.errors import counted, listing
-from vitalrates.estimators.core.cells import Cell, Target, rows_by_group
+from vitalrates.estimators.core.cells import Cell, Target
 from vitalrates.estimators.core.checks import Check, failed_check
 from vitalrates.estimators.core.concerns import Seriousness, places_in_brief
 from vitalrates.estimators.core.notes import Note
@@ -16,8 +16,6 @@ from vitalrates.stages import ADULT, Pair, members
 from vitalrates.survey.mesh import HOW_TO_CORRECT, LostStage, lost_stages, meshes_of
 from vitalrates.survey.raising import corrected_stages
 from vitalrates.survey.rest import Rest, periods_of
-from vitalrates.survey.rest_by_group import rest_by_group
-from vitalrates.survey.scarcity import scarce_stages
 from vitalrates.survey.season_calendar import calendar_data
 from vitalrates.survey.seasons import YEAR
 from vitalrates.survey.stage_series import StageSeries
@@ -53,17 +51,12 @@ class _Findings(NamedTuple):
 
 def rest_of(samples: Samples, cells: Sequence[Cell[Any]]) -> Rest:
     """What the samples show of rest, in the groups of these `cells`."""
-    return rest_by_group(_series_of(samples), rows_by_group(cells))
-
-
-def _series_of(samples: Samples) -> StageSeries:
-    return StageSeries.of(samples.survey, samples.development, samples.conditions)
+    return samples.signs.rest({cell.group.key: cell.group.rows for cell in cells})
 
 
 def check_rest(samples: Samples, cells: Sequence[Cell[Any]]) -> Check:
     """Whether a rate uses a stage that holds more than younger ones can have supplied."""
-    series = _series_of(samples)
-    rest = rest_by_group(series, rows_by_group(cells))
+    series, rest = samples.signs.series, rest_of(samples, cells)
     if not rest.examined:
         finding = "It needs a late stage and the one before it, with durations, in three samples."
         return Check(RESTING_STAGES, None, finding)
@@ -139,8 +132,7 @@ def _condition_for(of_year: Floats, of_season: Floats) -> str:
 def check_catchability(samples: Samples, cells: Sequence[Cell[Any]]) -> Check:
     """Whether a rate uses a stage that the mesh loses, or that is too scarce for the next."""
     survey = samples.survey
-    series = _series_of(samples)
-    scarce = scarce_stages(series)
+    series, scarce = samples.signs.series, samples.signs.scarce_stages
     faults = _faults_of_net(samples, scarce)
     found = _findings(samples, series, cells, faults)
     if found.in_full:
@@ -193,10 +185,9 @@ def _faults_of_net(samples: Samples, scarce: Sequence[Any] | None) -> list[_Faul
 
 def biases_of(samples: Samples, cells: Sequence[Cell[Any]]) -> dict[int, list[Note]]:
     """By each cell's ``id``, what the two checks find, for tables that stand without them."""
-    series = _series_of(samples)
-    rest = rest_by_group(series, rows_by_group(cells))
+    rest, scarce = rest_of(samples, cells), samples.signs.scarce_stages
     faults = [(_RESTS, _Fault(each.stage, each.samples)) for each in rest.resting]
-    faults += [(_IS_LOST, fault) for fault in _faults_of_net(samples, scarce_stages(series))]
+    faults += [(_IS_LOST, fault) for fault in _faults_of_net(samples, scarce)]
     biases = {}
     for cell in cells:
         stages: dict[Note, dict[str, None]] = {}

@@ -147,8 +147,7 @@ class HeinleResult(StageResult[Passage], EstimatedDevelopment, MeasuredDurations
             lambda cell: {"reason": list(cell.set_aside), "rows": list(cell.set_aside.values())}
         )
 
-    def check(self) -> Checks:
-        """Diagnostics, each with a next step."""
+    def _run_checks(self) -> Checks:
         passages = [(cell.group, cell.detail) for cell in self._one_cell_per_group]
         checks = (
             check_extrapolation(self._cells, self._stages),

@@ -29,17 +29,17 @@ from vitalrates.estimators.core.answers.rate_model import (
     RateModel,
 )
 from vitalrates.estimators.core.answers.regression import RegressionRates, ScoredRegression
-from vitalrates.estimators.core.cells import Cell, Estimate
+from vitalrates.estimators.core.cells import Cell
 from vitalrates.estimators.core.samples import Group, Ledger, Samples
 from vitalrates.estimators.core.settings import formula_of
 from vitalrates.estimators.vlt.fitter import VLTFitter
 from vitalrates.estimators.vlt.model import Stations
 from vitalrates.estimators.vlt.ratio_regression import fitted_ratios
+from vitalrates.estimators.vlt.record import LifeTableFit
 from vitalrates.estimators.vlt.settings import VLTSettings
 from vitalrates.formula.parametric import Parametric
 from vitalrates.formula.terms import inputs_of
 from vitalrates.formula.values import Evaluator
-from vitalrates.gam.fitted import FittedModel
 from vitalrates.gam.fitting import Clusters
 from vitalrates.stages import Pair
 
@@ -65,18 +65,21 @@ class LifeTableRates(RateModel):
     follows_any_column = True
 
     def __init__(
-        self, settings: VLTSettings, samples: Samples, cell: Cell[None], clusters: Clusters
+        self,
+        settings: VLTSettings,
+        samples: Samples,
+        cell: Cell[LifeTableFit],
+        record: LifeTableFit,
+        clusters: Clusters,
     ) -> None:
-        self._cell, self._clusters = cell, clusters
+        self._settings, self._samples = settings, samples
+        self._cell, self._record, self._clusters = cell, record, clusters
         self._formula = formula_of(settings)
         self._fitter = VLTFitter(settings, samples)
-        self._without_covariates = VLTFitter(replace(settings, formula="mortality ~ 1"), samples)
         self._is_ratio_regression = settings.method == "NLR"
         self._negative_is_zero = settings.negative == "zero"
 
-        ledger = Ledger(cell.group.size)
-        self._fitter.set_aside_unused(cell.group, cell.target, ledger)
-        self.positions = np.arange(len(samples.survey))[cell.group.rows][ledger.kept]
+        self.positions = np.arange(len(samples.survey))[cell.group.rows][record.used]
         self.table = self._fitter.covariates_at(self.positions)
         self._fitted = self._fitted_rates()
         self.depends_on, self.factors = self._fitted.depends_on, self._fitted.factors
@@ -96,16 +99,16 @@ class LifeTableRates(RateModel):
 
     def rates_of_samples(self) -> Floats:
         """See `RateModel.rates_of_samples`."""
-        rates = self._stations.rates() - self._fitter.trend(self._cell.group)
+        rates = self._record.station_rates
+        if rates is None:
+            rates = self._stations.rates() - self._fitter.trend(self._cell.group)
+        else:
+            rates = rates[self._fitter.is_accepted(rates)]
         return np.maximum(rates, 0) if self._negative_is_zero else rates
 
-    def smooths(self) -> pd.DataFrame:
-        """See `VLTResult.smooths`."""
-        return self._additive_model.smooth_table()[["term", "edf", "max_edf"]]
-
     @cached_property
-    def _additive_model(self) -> FittedModel:
-        return self._fitter.additive_model(self.table, self.rates_of_samples())
+    def _without_covariates(self) -> VLTFitter:
+        return VLTFitter(replace(self._settings, formula="mortality ~ 1"), self._samples)
 
     @cached_property
     def _stations(self) -> Stations:
@@ -118,9 +121,7 @@ class LifeTableRates(RateModel):
     def _rate_from(self, positions: Ints) -> Rate:
         group, ledger = Group((), positions, len(positions)), Ledger(len(positions))
         try:
-            estimate: Estimate[None] = self._without_covariates.estimate(
-                group, self._cell.target, ledger, None
-            )
+            estimate = self._without_covariates.estimate(group, self._cell.target, ledger, None)
         except FitError:
             return UNKNOWN
         assert estimate.influence is not None
@@ -128,13 +129,13 @@ class LifeTableRates(RateModel):
         return rate_from_pulls(estimate.values[0], used, estimate.influence, self._clusters)
 
     def _fitted_rates(self) -> RateModel:
-        if not self._formula.names:
-            rate = self._rate_from(self.positions)
-            errors = next(iter(rate.gradients), FitErrors.unrelated(np.full((1, 1), np.nan)))
-            return OneRate(rate.value, errors, self.positions)
+        influence, model = self._record.influence, self._record.additive_model
+        if influence is not None:
+            value = self._cell.estimate.values[0]
+            (errors,) = rate_from_pulls(value, self.positions, influence, self._clusters).gradients
+            return OneRate(float(value), errors, self.positions)
         rates = self.rates_of_samples()
-        if self._formula.smooths:
-            model = self._additive_model
+        if model is not None:
             regression = ScoredRegression.of_least_squares(model, self.table, np.ones(len(rates)))
             fixed = inputs_of(self._formula, random=False)
             inputs = [*fixed, *model.design.inputs_of_penalised_slopes]

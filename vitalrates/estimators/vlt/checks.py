@@ -20,6 +20,7 @@ from vitalrates.estimators.core.concerns import Seriousness
 from vitalrates.estimators.core.resampling import Resampling
 from vitalrates.estimators.vlt.fitter import StationRates
 from vitalrates.estimators.vlt.means import std_error_of
+from vitalrates.estimators.vlt.record import LifeTableFit
 from vitalrates.gam.fitting import Clusters
 from vitalrates.survey.table import Survey
 
@@ -57,14 +58,14 @@ _CLUSTERS = Diagnostic(
 
 
 def check_life_table(
-    cells: Sequence[Cell[None]],
+    cells: Sequence[Cell[LifeTableFit]],
     stations: Sequence[StationRates],
     survey: Survey,
 ) -> list[Check]:
     """The checks of the vertical life table's own assumptions."""
     negative_share = {id(own.cell): np.mean(own.rates < 0) for own in stations}
 
-    def negative(cell: Cell[None]) -> bool | str:
+    def negative(cell: Cell[LifeTableFit]) -> bool | str:
         share = negative_share.get(id(cell), 0)
         if share > _MANY_NEGATIVE:
             return f"{share:.0%} of stations"
@@ -79,10 +80,12 @@ def check_life_table(
     ]
 
 
-def with_clusters(sample_size: Check, cells: Sequence[Cell[None]], resampling: Resampling) -> Check:
+def with_clusters(
+    sample_size: Check, cells: Sequence[Cell[LifeTableFit]], resampling: Resampling
+) -> Check:
     """The shared check of the sample size, which here also fails for too few clusters."""
 
-    def few_clusters(cell: Cell[None]) -> bool | str:
+    def few_clusters(cell: Cell[LifeTableFit]) -> bool | str:
         if resampling.cluster != "sample" and cell.clusters and cell.clusters < FEW_CLUSTERS:
             return counted(cell.clusters, "cluster")
         return False

@@ -1,9 +1,9 @@
 """Fitting the vertical life table to one pair in one group."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,11 +28,11 @@ from vitalrates.estimators.vlt.covariates import estimate_with_covariates
 from vitalrates.estimators.vlt.means import estimate_from_means
 from vitalrates.estimators.vlt.model import AtMeanConditions, Stations, pair_days
 from vitalrates.estimators.vlt.ratio_regression import estimate_by_ratio_regression
+from vitalrates.estimators.vlt.record import LifeTableFit
 from vitalrates.estimators.vlt.settings import VLTSettings
 from vitalrates.estimators.vlt.smooths import estimate_with_smooths, fit_smooths
 from vitalrates.formula.parametric import Parametric
 from vitalrates.formula.values import Evaluator, unknown_inputs
-from vitalrates.gam.fitted import FittedModel
 from vitalrates.gam.fitting import Clusters
 from vitalrates.stages import Pair, share_bound_for
 from vitalrates.survey.table import find_column, require_column
@@ -46,7 +46,7 @@ _DROPPED = Note("dropped", "Dropped, as a {reason}: {rate:.4f}.")
 class StationRates(NamedTuple):
     """The stations behind one cell."""
 
-    cell: Cell[None]
+    cell: Cell[LifeTableFit]
     #: Their positions in the survey.
     rows: Ints
     stations: Stations
@@ -67,7 +67,7 @@ def _kept(clusters: Clusters | None, ledger: Ledger) -> Clusters | None:
     return clusters and clusters._replace(codes=clusters.codes[ledger.kept])
 
 
-class VLTFitter(TargetByTarget[None]):
+class VLTFitter(TargetByTarget[LifeTableFit]):
     """Applies a `VLT`'s settings to one survey."""
 
     def __init__(self, settings: VLTSettings, samples: Samples) -> None:
@@ -118,7 +118,7 @@ class VLTFitter(TargetByTarget[None]):
 
     def estimate(
         self, group: Group, target: Target, ledger: Ledger, clusters: Clusters | None
-    ) -> Estimate[None]:
+    ) -> Estimate[LifeTableFit]:
         """See `TargetByTarget.estimate`."""
         method, trend = self._settings.method, self.trend(group)
         if not isinstance(target, Pair):
@@ -139,46 +139,38 @@ class VLTFitter(TargetByTarget[None]):
             )
         return self._single(estimate, trend, ledger)
 
-    def set_aside_unused(self, group: Group, target: Target, ledger: Ledger) -> None:
-        """Fill the `ledger` as `estimate` does."""
-        if not isinstance(target, Pair):
-            self._basic(group, target, ledger, None)
-            return
-        stations = self.stations(group, target, ledger, zeros=not self._settings.restricted)
-        if self._settings.method == "MM":
-            self._accepted(stations.rates() - self.trend(group), ledger)
+    def record_of(self, cell: Cell[LifeTableFit]) -> LifeTableFit:
+        """That of a fitted cell. Version 0.1.0 kept none, so its pickles must find it again."""
+        if cell.estimate.detail is not None:
+            return cell.detail
+        record = self.estimate(cell.group, cell.target, Ledger(cell.group.size), None).detail
+        assert record is not None
+        return record
 
     def covariates_at(self, positions: Ints) -> pd.DataFrame:
         """The formula's variables in these samples."""
         return self._covariates.iloc[positions].reset_index(drop=True)
 
-    def additive_model(self, table: pd.DataFrame, rates: Floats) -> FittedModel:
-        """The formula with its smooths, fitted to the stations' `rates`."""
-        years = [name for name in table if find_column(self._samples.survey, name) == "year"]
-        return fit_smooths(self._formula, table, rates, labels=years)
+    def station_rates(self, cell: Cell[LifeTableFit]) -> StationRates | None:
+        """A pair's stations and their rates, before any policy acts on them; None without any."""
+        if not isinstance(cell.target, Pair):
+            return None
+        ledger = Ledger(cell.group.size)
+        try:
+            stations = self.stations(cell.group, cell.target, ledger)
+            trend = self.trend(cell.group)
+        except FitError:
+            return None
+        rows = np.arange(len(self._samples.survey))[cell.group.rows][ledger.kept]
+        record = cell.estimate.detail
+        if record is not None and record.station_rates is not None:
+            return StationRates(cell, rows, stations, record.station_rates, trend)
+        return StationRates(cell, rows, stations, stations.rates() - trend, trend)
 
-    def station_rates(self, cells: Sequence[Cell[None]]) -> Iterator[StationRates]:
-        """Each pair's stations and their rates, before any policy acts on them."""
-        positions = np.arange(len(self._samples.survey))
-        for cell in cells:
-            if not isinstance(cell.target, Pair):
-                continue
-            ledger = Ledger(cell.group.size)
-            try:
-                stations = self.stations(cell.group, cell.target, ledger)
-                trend = self.trend(cell.group)
-            except FitError:
-                continue
-            rows = positions[cell.group.rows][ledger.kept]
-            yield StationRates(cell, rows, stations, stations.rates() - trend, trend)
-
-    def own_rates_of_stations(self, cell: Cell[None]) -> Floats:
-        """The rate that each station of a fitted cell gives by itself; NaN where it gives none."""
-        ledger, trend = Ledger(cell.group.size), self.trend(cell.group)
-        if isinstance(cell.target, Pair):
-            return self.stations(cell.group, cell.target, ledger).rates() - trend
-        rate, columns = self._basic_inputs(cell.group, cell.target, ledger)
-        return rate(columns) - trend
+    def basic_rates_of_stations(self, group: Group, stage: str) -> Floats:
+        """The Basic rate that each usable station gives by itself; NaN where it gives none."""
+        rate, columns = self._basic_inputs(group, stage, Ledger(group.size))
+        return rate(columns) - self.trend(group)
 
     def rejected(self, rates: Floats) -> dict[str, Mask]:
         """The rates that the policies drop, by reason."""
@@ -193,6 +185,10 @@ class VLTFitter(TargetByTarget[None]):
             rejected["rate outside the limits"] = outside
         return rejected
 
+    def is_accepted(self, rates: Floats) -> Mask:
+        """Which of the `rates` no policy drops."""
+        return ~np.any([np.zeros(len(rates), dtype=bool), *self.rejected(rates).values()], axis=0)
+
     def _from_station_rates(
         self,
         group: Group,
@@ -200,8 +196,9 @@ class VLTFitter(TargetByTarget[None]):
         trend: float,
         ledger: Ledger,
         clusters: Clusters | None,
-    ) -> Estimate[None]:
-        rates = self._accepted(stations.rates() - trend, ledger)
+    ) -> Estimate[LifeTableFit]:
+        station_rates, model = stations.rates() - trend, None
+        rates = self._accepted(station_rates, ledger)
         n_negative = int(np.sum(rates < 0))
         set_to_zero = self._settings.negative == "zero" and n_negative > 0
         if set_to_zero:
@@ -210,7 +207,8 @@ class VLTFitter(TargetByTarget[None]):
             estimate = estimate_from_means(_mean_rate, rates[None], _kept(clusters, ledger))
         elif self._formula.smooths:
             table = self._covariates.iloc[group.rows][ledger.kept].reset_index(drop=True)
-            model = self.additive_model(table, rates)
+            years = [name for name in table if find_column(self._samples.survey, name) == "year"]
+            model = fit_smooths(self._formula, table, rates, labels=years)
             estimate = estimate_with_smooths(model, table, rates, _kept(clusters, ledger))
         else:
             table = self._covariates.iloc[group.rows][ledger.kept]
@@ -225,7 +223,9 @@ class VLTFitter(TargetByTarget[None]):
             )
         if set_to_zero:
             estimate = estimate.noted(_STATIONS_SET_TO_ZERO(n=n_negative))
-        return _with_size(estimate, ledger)
+        return _recorded(
+            estimate, LifeTableFit(ledger.kept, estimate.influence, station_rates, model)
+        )
 
     def _accepted(self, station_rates: Floats, ledger: Ledger) -> Floats:
         """The rates that the policies keep. The other stations are set aside."""
@@ -237,7 +237,9 @@ class VLTFitter(TargetByTarget[None]):
         ledger.require()
         return station_rates[ledger.kept[usable]]
 
-    def _single(self, estimate: Estimate[None], trend: float, ledger: Ledger) -> Estimate[None]:
+    def _single(
+        self, estimate: Estimate[Any], trend: float, ledger: Ledger
+    ) -> Estimate[LifeTableFit]:
         """Apply the trend and the policies to a method's one rate."""
         if np.isnan(estimate.values[0]):
             raise FitError("A stage that this rate rests on was never found, or no minimum was.")
@@ -245,7 +247,8 @@ class VLTFitter(TargetByTarget[None]):
         refit = estimate.refit
         if refit is not None:
             refit = replace(refit, values=partial(_less_trend, refit.values, trend))
-        estimate = _with_size(replace(estimate, values=rate, refit=refit), ledger)
+        record = LifeTableFit(ledger.kept, estimate.influence)
+        estimate = _recorded(replace(estimate, values=rate, refit=refit), record)
         for reason, dropped in self.rejected(rate).items():
             if dropped[0]:
                 gone = replace(estimate, values=rate * np.nan, refit=None)
@@ -277,5 +280,6 @@ class VLTFitter(TargetByTarget[None]):
         return rate, np.array(columns)[:, ledger.kept]
 
 
-def _with_size(estimate: Estimate[None], ledger: Ledger) -> Estimate[None]:
-    return estimate.noted(_ONE_SAMPLE) if ledger.size == 1 else estimate
+def _recorded(estimate: Estimate[Any], record: LifeTableFit) -> Estimate[LifeTableFit]:
+    estimate = replace(estimate, detail=record)
+    return estimate.noted(_ONE_SAMPLE) if np.count_nonzero(record.used) == 1 else estimate

@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from vitalrates._arrays import Floats
 from vitalrates.estimators.core.answers.joint_errors import Uncertainty
 from vitalrates.estimators.core.bias import is_harmful
 from vitalrates.estimators.core.cells import Cell
 from vitalrates.estimators.core.checks import FEW_CLUSTERS, Check, Diagnostic
 from vitalrates.estimators.core.concerns import Seriousness
 from vitalrates.estimators.core.notes import Note
-from vitalrates.estimators.core.samples import Ledger
-from vitalrates.estimators.vlt.fitter import VLTFitter
+from vitalrates.estimators.vlt.fitter import StationRates
 from vitalrates.estimators.vlt.means import std_error_of
+from vitalrates.estimators.vlt.record import LifeTableFit
 from vitalrates.rates import solve_ratio, stage_ratio
-from vitalrates.stages import Pair
 
 #: An interval of 95 % covers in under 90 % if the real error is this many times the stated one.
 _TOO_NARROW = 1.2
@@ -60,12 +60,12 @@ BIASED_AVERAGE = Note(
 
 
 def check_independence(
-    cells: Sequence[Cell[None]], errors: Mapping[int, Uncertainty], n_years: int
+    cells: Sequence[Cell[LifeTableFit]], errors: Mapping[int, Uncertainty], n_years: int
 ) -> Check:
     """`errors` has each cell's, by its ``id``, as the samples show it and as the years do."""
     from scipy.special import fdtrc
 
-    def years_differ(cell: Cell[None]) -> bool | str:
+    def years_differ(cell: Cell[LifeTableFit]) -> bool | str:
         by_samples, *others = errors[id(cell)].readings
         if not others or not by_samples.std_error > 0:
             return False
@@ -83,46 +83,35 @@ def check_independence(
     return check
 
 
-def bias_from_scatter(cell: Cell[None], fitter: VLTFitter, std_error: float) -> float:
-    """MM's, per day; 0 if it is harmless."""
-    bias = _shift_by_scatter(cell, fitter)
-    return bias if is_harmful(bias, std_error) else 0.0
-
-
-def _shift_by_scatter(cell: Cell[None], fitter: VLTFitter) -> float:
+def shift_by_scatter(own: StationRates) -> float:
     """How far MM would err if all stations had its rate, and their log ratios scattered as these.
 
     Real differences in mortality are too small to add much to that scatter.
     """
-    if not isinstance(cell.target, Pair):
-        return 0.0
-    stations = fitter.stations(cell.group, cell.target, Ledger(cell.group.size))
+    stations = own.stations
     days = stations.young_days, stations.old_days
-    rate = float(stations.rates().mean())
+    rate = float(own.rates.mean() + own.trend)
     expected = stage_ratio(rate, *days)
     noise = np.log(stations.ratio / expected)
     return float(solve_ratio(expected * np.exp(noise - noise.mean()), *days).mean() - rate)
 
 
 def bias_of_average(
-    cell: Cell[None], fitter: VLTFitter, std_error: float, *, of_ratios: bool
+    estimate: float, std_error: float, rates: Floats, shift: float, influence: Floats | None
 ) -> float:
     """How far an estimate lies from a typical station's rate; 0 if that is harmless.
 
-    That is the mean of the stations' rates, less its own bias. Scatter always raises an average
-    `of_ratios`; any other must differ by more than chance.
+    That is the mean of the stations' own `rates`, less its `shift` by scatter. With the stations'
+    `influence` on the estimate, the two must also differ by more than chance.
     """
-    rates = fitter.own_rates_of_stations(cell)
     known = np.isfinite(rates)
     if known.sum() < 2:
         return 0.0
     mean = rates[known].mean()
-    bias = float(cell.estimate.values[0] - (mean - _shift_by_scatter(cell, fitter)))
+    bias = float(estimate - (mean - shift))
     if not is_harmful(bias, std_error):
         return 0.0
-    if of_ratios:
+    if influence is None:
         return bias
-    influence = fitter.estimate(cell.group, cell.target, Ledger(cell.group.size), None).influence
-    assert influence is not None
     chance, _ = std_error_of(influence - np.where(known, rates - mean, 0) / known.sum(), None)
     return bias if abs(bias) > _BEYOND_CHANCE * chance else 0.0

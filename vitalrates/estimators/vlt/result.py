@@ -7,10 +7,11 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from vitalrates._stored import derived
 from vitalrates.errors import SettingError
 from vitalrates.estimators.core.answers.questioned import Variable, clusters_of
 from vitalrates.estimators.core.answers.rate_model import RateModel
-from vitalrates.estimators.core.bias import Biases, check_biases, notes_on_biases
+from vitalrates.estimators.core.bias import Biases, check_biases, is_harmful, notes_on_biases
 from vitalrates.estimators.core.cells import Cell
 from vitalrates.estimators.core.checks import Check
 from vitalrates.estimators.core.concerns import Concern, Seriousness
@@ -23,17 +24,18 @@ from vitalrates.estimators.core.sea_checks import rest_of
 from vitalrates.estimators.core.settings import formula_of
 from vitalrates.estimators.vlt.answers import LifeTableRates, how_to_vary
 from vitalrates.estimators.vlt.checks import check_life_table, with_clusters
-from vitalrates.estimators.vlt.fitter import VLTFitter
+from vitalrates.estimators.vlt.fitter import StationRates, VLTFitter
 from vitalrates.estimators.vlt.intervals import (
     AVERAGING,
     AVERAGING_WITH_ZEROS,
     BIASED_AVERAGE,
     SCATTER,
-    bias_from_scatter,
     bias_of_average,
     check_independence,
+    shift_by_scatter,
 )
 from vitalrates.estimators.vlt.model import pair_days
+from vitalrates.estimators.vlt.record import LifeTableFit
 from vitalrates.estimators.vlt.settings import VLTSettings
 from vitalrates.gam.fitting import Clusters
 from vitalrates.rates import survivorship
@@ -52,7 +54,7 @@ _AVERAGES = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class VLTResult(CovariateResult[None]):
+class VLTResult(CovariateResult[LifeTableFit]):
     """What `VLT.fit` returns."""
 
     estimator: VLTSettings
@@ -68,7 +70,7 @@ class VLTResult(CovariateResult[None]):
             The grouping columns, `pair`, `sample` (the index in ``survey.data``), `ratio`,
             `young_days`, `old_days` and `mortality` (per day, less any recruitment trend).
         """
-        cells = self._pair_cells("station rates")
+        self._pair_cells("station rates")
         index = self._samples.survey.data.index
         return self._stacked(
             (
@@ -81,7 +83,7 @@ class VLTResult(CovariateResult[None]):
                     "mortality": rates,
                 },
             )
-            for cell, rows, stations, rates, _ in self._fitter().station_rates(cells)
+            for cell, rows, stations, rates, _ in self._stations.values()
         )
 
     def survivorship(self) -> pd.DataFrame:
@@ -114,10 +116,11 @@ class VLTResult(CovariateResult[None]):
         """Each smooth or random `term`'s `edf`, and the `max_edf` that its basis allows."""
         if not formula_of(self.estimator).smooths:
             raise SettingError("The formula has no smooth. Add one, as in mortality ~ s(day).")
-        clusters = clusters_of(self._samples, self._resampling)
+        models = ((cell, self._records[id(cell)].additive_model) for cell in self._fitted_cells)
         return self._stacked(
-            (cell, LifeTableRates(self.estimator, self._samples, cell, clusters).smooths())
-            for cell in self._fitted_cells
+            (cell, model.smooth_table()[["term", "edf", "max_edf"]])
+            for cell, model in models
+            if model
         )
 
     def _plots(self) -> Mapping[str, Drawing]:
@@ -158,8 +161,10 @@ class VLTResult(CovariateResult[None]):
             ("aksnes1996",),
         )
 
-    def _rate_model(self, cell: Cell[None], clusters: Clusters) -> RateModel:
-        return LifeTableRates(self.estimator, self._samples, cell, clusters)
+    def _rate_model(self, cell: Cell[LifeTableFit], clusters: Clusters) -> RateModel:
+        return LifeTableRates(
+            self.estimator, self._samples, cell, self._records[id(cell)], clusters
+        )
 
     def _how_to_vary(self, variable: Variable) -> str:
         return how_to_vary(self.estimator, variable)
@@ -185,14 +190,25 @@ class VLTResult(CovariateResult[None]):
             "egg_production": f"Egg production per female per day was {eggs}.",
         }
 
-    def _pair_cells(self, wanted: str) -> Sequence[Cell[None]]:
+    def _pair_cells(self, wanted: str) -> Sequence[Cell[LifeTableFit]]:
         if self.estimator.method == "Basic":
             raise SettingError(f"The Basic method has no {wanted}. Use MM, MA, MSR or NLR.")
         return self._cells
 
     def _fitter(self) -> VLTFitter:
-        """The stations are found afresh when they are wanted, which keeps results small."""
         return VLTFitter(self.estimator, self._samples)
+
+    @derived
+    def _records(self) -> dict[int, LifeTableFit]:
+        """By each fitted cell's ``id``."""
+        fitter = self._fitter()
+        return {id(cell): fitter.record_of(cell) for cell in self._fitted_cells}
+
+    @derived
+    def _stations(self) -> dict[int, StationRates]:
+        """By the ``id`` of each pair's cell that has any."""
+        found = map(self._fitter().station_rates, self._cells)
+        return {id(own.cell): own for own in found if own is not None}
 
     def _heading(self) -> str:
         return f"{self._title}, {self.estimator.method}"
@@ -208,12 +224,12 @@ class VLTResult(CovariateResult[None]):
             cautions.append(Concern(Seriousness.BIASED, bias))
         return cautions
 
-    def _checks(self, cells: Sequence[Cell[None]]) -> list[Check]:
-        stations = list(self._fitter().station_rates(cells))
+    def _checks(self, cells: Sequence[Cell[LifeTableFit]]) -> list[Check]:
+        stations = [own for own in self._stations.values() if own.cell.was_fitted]
         checks = check_life_table(cells, stations, self._source)
         if self.estimator.restricted:
             diagnostic = SCATTER if self.estimator.method == "MM" else AVERAGING
-            checks.append(check_biases(diagnostic, cells, self._biases_of_averages()))
+            checks.append(check_biases(diagnostic, cells, self._biases_of_averages))
         else:
             checks.append(AVERAGING_WITH_ZEROS)
         if self._resampling.cluster in (None, "sample"):
@@ -223,23 +239,30 @@ class VLTResult(CovariateResult[None]):
                 checks.append(check_independence(cells, errors, years.size))
         return checks
 
+    @derived
     def _biases_of_averages(self) -> Biases:
         """None are known where zeros are kept, since such stations have no rates of their own."""
         if not self.estimator.restricted:
             return {}
-        fitter, method, biases = self._fitter(), self.estimator.method, {}
-        for cell in self._fitted_cells:
-            std_error = self._std_error(cell)
-            if method == "MM":
-                bias = bias_from_scatter(cell, fitter, std_error)
-            else:
-                bias = bias_of_average(cell, fitter, std_error, of_ratios=method in ("MSR", "NLR"))
-            if bias:
-                biases[id(cell)] = bias
-        return biases
+        biases = {id(cell): self._bias_of(cell) for cell in self._fitted_cells}
+        return {cell: bias for cell, bias in biases.items() if bias}
+
+    def _bias_of(self, cell: Cell[LifeTableFit]) -> float:
+        """Per day; 0 if it is harmless."""
+        method, std_error = self.estimator.method, self._std_error(cell)
+        if isinstance(cell.target, Pair):
+            own = self._stations[id(cell)]
+            rates, shift = own.rates, shift_by_scatter(own)
+        else:
+            rates, shift = self._fitter().basic_rates_of_stations(cell.group, cell.target), 0.0
+        if method == "MM":
+            return shift if is_harmful(shift, std_error) else 0.0
+        # Scatter always raises an average of ratios, so its bias needs no test against chance.
+        influence = None if method in ("MSR", "NLR") else self._records[id(cell)].influence
+        return bias_of_average(cell.estimate.values[0], std_error, rates, shift, influence)
 
     def _own_biases(self) -> dict[int, list[Note]]:
-        return notes_on_biases(BIASED_AVERAGE, self._biases_of_averages())
+        return notes_on_biases(BIASED_AVERAGE, self._biases_of_averages)
 
     def _model_intervals(self) -> str:
         if self._resampling.cluster:
@@ -249,7 +272,7 @@ class VLTResult(CovariateResult[None]):
     def _check_sample_size(self) -> Check:
         return with_clusters(super()._check_sample_size(), self._fitted_cells, self._resampling)
 
-    def _cells_to_validate(self) -> list[Cell[None]]:
+    def _cells_to_validate(self) -> list[Cell[LifeTableFit]]:
         # Only where there is rest do the simulated females follow the survey's own.
         if self.estimator.method == "Basic" and not rest_of(self._samples, self._cells).resting:
             raise SettingError(

@@ -17,7 +17,6 @@ from vitalrates.estimators.core.cells import INTERVAL, Cell
 from vitalrates.estimators.core.notes import Note, sentences
 from vitalrates.estimators.core.resampling import Resampling
 from vitalrates.estimators.core.samples import Samples
-from vitalrates.estimators.core.sea_checks import biases_of
 from vitalrates.formula.syntax import spelled
 from vitalrates.formula.terms import Formula
 from vitalrates.gam.fitting import Clusters
@@ -91,10 +90,8 @@ class QuestionedFit:
     model_of_cell: Callable[[Cell[Any]], RateModel]
     #: A sentence that says which fit would let the rate vary with something.
     how_to_vary: Callable[[Variable], str]
-    #: Whether the method allows for rest and for the net, and notes any rate that they spoil.
-    judges_own_rates: bool
-    #: By each cell's ``id``, notes on the biases that the method's own checks have found.
-    own_biases: Callable[[], dict[int, list[Note]]]
+    #: By each cell's ``id``, notes on the biases that the checks have found.
+    biases: Callable[[], dict[int, list[Note]]]
     _models: dict[int, RateModel] = field(default_factory=dict)
 
     def model(self, cell: Cell[Any]) -> RateModel | None:
@@ -147,13 +144,7 @@ class QuestionedFit:
         """Why a cell has no estimate, or one that is no finding or is biased."""
         if not cell.estimate.is_finding or np.isnan(cell.value):
             return list(cell.estimate.notes)
-        return self._biases.get(id(cell), [])
-
-    @cached_property
-    def _biases(self) -> dict[int, list[Note]]:
-        of_sea = {} if self.judges_own_rates else biases_of(self.samples, self.cells)
-        own = self.own_biases()
-        return {cell: [*of_sea.get(cell, []), *own.get(cell, [])] for cell in {*of_sea, *own}}
+        return self.biases().get(id(cell), [])
 
     @cached_property
     def _has_one_cluster(self) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vitalrates._estimator import method_name
+from vitalrates._stored import derived
 from vitalrates.errors import SettingError
 from vitalrates.estimators.core.answers.at_values import rates_at
 from vitalrates.estimators.core.answers.by_level import rates_by
@@ -26,6 +27,7 @@ from vitalrates.estimators.core.cells import Cell, Detail
 from vitalrates.estimators.core.mortality_summary import SummarisedResult
 from vitalrates.estimators.core.notes import Note
 from vitalrates.estimators.core.result import StageResult
+from vitalrates.estimators.core.sea_checks import biases_of
 from vitalrates.estimators.core.sensitivity import (
     DURATION_FACTORS,
     TEMPERATURE_SHIFTS,
@@ -202,6 +204,14 @@ class AnsweringResult(SummarisedResult[Detail]):
         """By each cell's ``id``, what its checks find, for tables that stand without them."""
         return {}
 
+    @derived
+    def _notes_on_biases(self) -> dict[int, list[Note]]:
+        """By each cell's ``id``, the biases from rest and the net, and then `_own_biases`."""
+        judges_own_rates = premises_of(self.estimator).fits_population
+        of_sea = {} if judges_own_rates else biases_of(self._samples, self._cells)
+        own = self._own_biases()
+        return {cell: [*of_sea.get(cell, []), *own.get(cell, [])] for cell in {*of_sea, *own}}
+
     def _follows_from_eggs(self) -> bool:
         """Whether the first stage's rate holds from the egg onwards."""
         return False
@@ -217,6 +227,5 @@ class AnsweringResult(SummarisedResult[Detail]):
             method=method_name(self.estimator),
             model_of_cell=lambda cell: self._rate_model(cell, clusters),
             how_to_vary=self._how_to_vary,
-            judges_own_rates=premises_of(self.estimator).fits_population,
-            own_biases=self._own_biases,
+            biases=lambda: self._notes_on_biases,
         )
