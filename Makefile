@@ -53,6 +53,7 @@ benchmarks: .venv/dev
 	$(BIN)/python benchmarks/answers.py
 	$(BIN)/python benchmarks/methods.py
 	$(BIN)/python benchmarks/bayes_zeros.py
+	$(BIN)/python benchmarks/bayes_speed.py
 	$(BIN)/python benchmarks/estimators.py
 
 clean:

@@ -1,7 +1,6 @@
 """Each estimator, fitted to a simulated coast that suits it."""
 
 import numpy as np
-import pytest
 from coast import coast
 
 import vitalrates as vr
@@ -22,7 +21,6 @@ def basic(more="", pairs=None):
 
 
 def bayes(more="", **settings):
-    pytest.importorskip("emcee")
     return vr.BayesianVLT(f"mortality ~ 1{more}", counted=400, draws=100, **settings)
 
 

@@ -42,7 +42,6 @@ def test_every_bayesian_setting_has_its_flag(help_text):
 
 @pytest.mark.filterwarnings("ignore::vitalrates.VitalRatesWarning")
 def test_flags_and_arguments_give_the_same_rates(run, tmp_path):
-    pytest.importorskip("emcee")
     survey = vr.datasets.simulated_survey()
     survey.subset(survey.data.index < 8).assign(site="A").to_csv(tmp_path / "cruise.csv")
     settings = {"trend_error": 0.02, "mortality_prior": (0.05, 0.1), "draws": 50}

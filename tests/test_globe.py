@@ -112,7 +112,6 @@ def test_rates_checks_and_years_stay(name, seed, first_year, days, meridian, fro
 
 
 def test_the_bayesian_life_table_stays():
-    pytest.importorskip("emcee")
     table = counts(years=2, per_year=8)
     estimator = vr.BayesianVLT("mortality ~ scale(lon) | year", draws=100, **ONE_PAIR)
     here, there = (estimator.fit(s, seed=1) for s in (moved(table), moved(table, 205, 180)))

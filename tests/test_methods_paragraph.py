@@ -84,7 +84,6 @@ def fitted(estimator):
     survey = vr.datasets.simulated_survey()
     survey = survey.subset(survey.data.index < 120)
     if estimator is vr.BayesianVLT:
-        pytest.importorskip("emcee")
         return estimator(pairs="C1-C2", draws=10).fit(survey, seed=1)
     return estimator().fit(survey)
 

@@ -10,7 +10,7 @@ import pytest
 import vitalrates as vr
 
 ROOT = Path(__file__).resolve().parents[1]
-HEAVY = "arviz emcee joblib matplotlib numba openpyxl patsy pygam scipy statsmodels xarray"
+HEAVY = "arviz joblib matplotlib numba openpyxl patsy pygam scipy statsmodels xarray"
 
 
 def output(*command, **options):
@@ -28,7 +28,6 @@ def test_importing_loads_no_heavy_package():
 @pytest.mark.parametrize(
     ("absent", "line", "call"),
     [
-        ("emcee", r'"arviz>=[\d.]+" "emcee', lambda s: vr.BayesianVLT(counted=200).fit(s)),
         ("arviz", '"arviz', lambda s: vr.VLT().fit(s, n_boot=200).to_arviz()),
         ("pygam", '"pygam', lambda s: vr.SRA(engine="pygam").fit(s)),
         ("numba", '.*"numba', lambda s: vr.simulate.LifeHistory().run(1)),

@@ -55,7 +55,7 @@ def test_a_borrowed_name_earns_no_citation(tmp_path):
         (vr.SRA(pairs="C1-C2"), "example", "Kvile KØ"),
         (vr.AdjustedSRA(pairs="C1-C2"), "example", "Tweedie quasi-likelihood"),
         (vr.VLT(method="Basic"), "steady-state", "Gentleman WC, Pepin P"),
-        (vr.BayesianVLT(pairs="C1-C2", draws=20), "steady-state", "emcee"),
+        (vr.BayesianVLT(pairs="C1-C2", draws=20), "steady-state", "Markov chain Monte Carlo"),
         (vr.HeinleGraph(), "malangen", "Heinle D (1966)"),
         (vr.StageSurvivorship(vr.simulate.malangen(steps_per_day=4)), "malangen", "Miller CB"),
         (

@@ -70,8 +70,6 @@ DEPARTURES = {
 @pytest.mark.parametrize("assumption", DEPARTURES)
 @pytest.mark.parametrize("method", BY_PAIR | BY_STAGE)
 def test_the_true_alternative_recovers_the_truth_and_the_fit_does_not(method, assumption):
-    if method == "Bayesian":
-        pytest.importorskip("emcee")
     departure, options = DEPARTURES[assumption]
     if method in BY_STAGE and assumption == "relative durations":
         departure = {"by_stage": TILT}
@@ -134,7 +132,6 @@ def test_the_default_table(noisy):
 
 
 def test_changes_come_on_top_of_the_fits_own_offset_and_correction(noisy):
-    pytest.importorskip("emcee")
     bayes = vr.BayesianVLT(pairs=["C1-C2"], counted=200, draws=30, temperature_offset=0.5)
     fit = bayes.fit(noisy.correct_catch({"C1": 0.5}), seed=3)
     _, changed = only(fit, temperature=-0.5, retained={"C1..C2": 0.8})

@@ -97,8 +97,6 @@ def test_coefficients_by_stage_are_checked():
     ],
 )
 def test_estimators_find_the_mortality(steady, estimator, settings, tolerance):
-    if estimator is vr.BayesianVLT:
-        pytest.importorskip("emcee")
     fit = estimator(development=LOBSTER, **settings).fit(steady, seed=1)
     assert_allclose(fit.tidy()["estimate"], [MORTALITY] * 2, rtol=tolerance)
 

@@ -80,8 +80,6 @@ def test_printing_an_adjusted_fit_does_not_refit_it(monkeypatch):
     ids=lambda estimator: type(estimator).__name__,
 )
 def test_a_rate_is_judged_by_the_samples_that_hold_its_stages(estimator):
-    if isinstance(estimator, vr.BayesianVLT):
-        pytest.importorskip("emcee")
     data = SURVEY.data[(SURVEY.data[list(SURVEY.stages)] > 0).all(axis=1)].iloc[::12].copy()
     data.loc[data.index[7:], "C1"] = 0
     fit = estimator.fit(data, seed=1)

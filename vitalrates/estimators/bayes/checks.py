@@ -1,18 +1,17 @@
 """Diagnostics for the Bayesian vertical life table."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from vitalrates._arrays import Floats
 from vitalrates.errors import listing
+from vitalrates.estimators.bayes.exploring import readings_of_zeros
+from vitalrates.estimators.bayes.fitter import NEVER_TOGETHER
 from vitalrates.estimators.bayes.model import NuisanceDraws, Posterior
-from vitalrates.estimators.bayes.sampler import mode_of
 from vitalrates.estimators.bayes.settings import BayesianSettings
 from vitalrates.estimators.core.cells import Cell
 from vitalrates.estimators.core.checks import Check, Diagnostic
 from vitalrates.estimators.core.concerns import Seriousness
-from vitalrates.report.draws import arviz
 
 _MOST_R_HAT, _LEAST_ESS = 1.01, 400
 # In standard deviations of each prior: how far the counts may move an error or the rate, and how
@@ -52,30 +51,22 @@ def check_reading_of_zeros(
     """Sets the likeliest rate if all zeros are chance misses beside that if all are absences."""
 
     def readings_differ(cell: Cell[NuisanceDraws]) -> bool | str:
-        posterior = posterior_of(cell)
-        has_both = posterior.counts.all(axis=0)
-        if has_both.all():
-            return False
-        if not has_both.any():
+        readings = cell.detail.readings
+        if NEVER_TOGETHER in cell.estimate.notes:
             return "no station has both stages"
-        if_missed, if_absent = (
-            posterior.mortality_at(mode_of(density, posterior.start))
-            for density in (posterior.if_zeros_are_missed, posterior.if_zeros_are_absences)
-        )
+        if cell.detail.absent is None:  # Version 0.1.0 kept no readings.
+            posterior = posterior_of(cell)
+            if not posterior.counts.all(axis=0).any():
+                return "no station has both stages"
+            readings = readings_of_zeros(posterior, posterior)
+        if readings is None:
+            return False
+        if_missed, if_absent = readings
         if abs(if_missed - if_absent) <= max(cell.estimate.std_errors[0], _NOTABLE_DIFFERENCE):
             return False
         return f"{if_missed:.3f} per day if missed by chance, {if_absent:.3f} if absent"
 
     return _ZEROS.over(cells, readings_differ)
-
-
-def mixing_of(quantities: Iterable[Floats]) -> dict[str, float]:
-    """The highest `r_hat` and the lowest bulk or tail `ess` of draws (chain, draw) that vary."""
-    package = arviz()
-    varying = [draws for draws in quantities if np.ptp(draws)]
-    bulk = [package.ess(draws, method="bulk") for draws in varying]
-    tail = [package.ess(draws, method="tail", prob=(0.05, 0.95)) for draws in varying]
-    return {"r_hat": float(max(map(package.rhat, varying))), "ess": round(float(min(bulk + tail)))}
 
 
 def check_posteriors(

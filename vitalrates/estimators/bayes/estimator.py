@@ -71,7 +71,7 @@ class BayesianVLT(BayesianSettings, MortalityEstimator[BayesianResult]):
     where :math:`\psi` is the digamma function. Each stage is absent from an unknown share of the
     stations, which is zero with a prior probability of a half.
 
-    The estimate is the posterior median of :math:`m`. Sampling needs the extra ``bayes``.
+    The estimate is the posterior median of :math:`m`. `to_arviz` needs the extra ``bayes``.
 
     References
     ----------

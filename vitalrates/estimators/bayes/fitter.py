@@ -8,8 +8,8 @@ import pandas as pd
 from vitalrates._arrays import Ints
 from vitalrates.errors import FitError
 from vitalrates.estimators.bayes.counts import Staging
+from vitalrates.estimators.bayes.exploring import readings_of_zeros, sampled
 from vitalrates.estimators.bayes.model import NuisanceDraws, Posterior
-from vitalrates.estimators.bayes.sampler import sample_posterior
 from vitalrates.estimators.bayes.settings import BayesianSettings, priors_of
 from vitalrates.estimators.core.cells import Cell, Estimate, Target
 from vitalrates.estimators.core.fitting import TargetByTarget
@@ -21,9 +21,7 @@ from vitalrates.formula.values import Evaluator, unknown_inputs
 from vitalrates.gam.fitting import Clusters
 from vitalrates.stages import Pair, share_bound_for
 
-# The posterior is weighed at many points at once, while its arrays fit in the processor's cache.
-_MOST_POINTS, _MOST_STATION_POINTS = 400, 8000
-_NEVER_TOGETHER = Note(
+NEVER_TOGETHER = Note(
     "never together",
     "No station had both stages, so the prior sets this rate, and the counts do not.",
 )
@@ -87,11 +85,9 @@ class BayesianFitter(TargetByTarget[NuisanceDraws]):
         (seed,) = self._seeds.spawn(1)
         inputs = self.inputs(group, target, ledger)
         posterior, terms = inputs.posterior, inputs.terms
-        points_at_once = min(_MOST_POINTS, _MOST_STATION_POINTS // ledger.size)
-        chains = sample_posterior(
-            posterior, posterior.start, self._settings.draws, seed, points_at_once
-        )
-        draws, nuisances = posterior.quantities(chains, np.random.default_rng(seed))
+        rng = np.random.default_rng(seed)
+        found = sampled(posterior, self._settings.draws, rng)
+        draws, nuisances = found.posterior.quantities(found.chains, rng)
         labels = tuple(terms.labels) if self._formula.names else ()
         draws = draws[..., : 1 + len(labels)]
         return Estimate(
@@ -99,9 +95,9 @@ class BayesianFitter(TargetByTarget[NuisanceDraws]):
             draws.std(axis=(0, 1)),
             float(ledger.size),
             labels,
-            notes=() if posterior.counts.all(axis=0).any() else (_NEVER_TOGETHER,),
+            notes=() if posterior.counts.all(axis=0).any() else (NEVER_TOGETHER,),
             draws=draws,
-            detail=nuisances,
+            detail=nuisances._replace(readings=readings_of_zeros(posterior, found.posterior)),
         )
 
     def inputs_of(self, cell: Cell[NuisanceDraws]) -> PairInputs:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vitalrates._arrays import Floats, Mask
+from vitalrates._arrays import Floats, Ints, Mask
 
 #: The prior probability that a stage is absent from no station at all.
 NOWHERE_ABSENT = 0.5
@@ -75,7 +75,10 @@ def log_beta_binomial(counts: Floats, ratio: Floats, overdispersion: Floats) -> 
 def with_absences(log_if_present: Floats, counts: Floats, absent: AbsentShares) -> Floats:
     """Each station's log probability, less a constant, where a zero may also be an absence."""
     shares = np.array(absent)
-    odds_of_absence = (shares / (1 - shares)) @ (counts == 0)
+    return _missed_or_absent(log_if_present, (shares / (1 - shares)) @ (counts == 0))
+
+
+def _missed_or_absent(log_if_present: Floats, odds_of_absence: Floats) -> Floats:
     with np.errstate(divide="ignore"):
         return np.logaddexp(log_if_present, np.log(odds_of_absence))
 
@@ -108,6 +111,8 @@ class Absences:
 
     #: (stage, station)
     counts: Floats
+    #: For how many stations each stands.
+    weights: Floats
 
     @cached_property
     def _has_both(self) -> Mask:
@@ -116,10 +121,9 @@ class Absences:
 
     @cached_property
     def _grids(self) -> list[_ShareGrid]:
-        n_with_both = int(self._has_both.sum())
-        return [
-            _ShareGrid.up_to_what_fits(int(np.sum(own == 0)), n_with_both) for own in self.counts
-        ]
+        n_with_both = round(self.weights[self._has_both].sum())
+        n_zeros = (round(self.weights[own == 0].sum()) for own in self.counts)
+        return [_ShareGrid.up_to_what_fits(own, n_with_both) for own in n_zeros]
 
     @cached_property
     def _log_weights(self) -> Floats:
@@ -127,34 +131,44 @@ class Absences:
         young, old = self._grids
         # A station that lacks both stages is not in the fit, so the other three kinds sum to 1.
         log_share_with_both = -np.log1p(np.add.outer(young.odds, old.odds))
-        n_stations = self.counts.shape[1]
+        n_stations = self.weights.sum()
         return np.log(np.outer(young.masses, old.masses)) + n_stations * log_share_with_both
 
     def _log_joint(self, log_if_present: Floats) -> Floats:
         """Of the zeros and the two shares (point, younger's share, older's share)."""
         by_stage = []
         for own, grid in zip(self.counts, self._grids, strict=True):
-            missed = log_if_present[:, own == 0]
+            missed, weights = log_if_present[:, own == 0], self.weights[own == 0]
             missed_or_absent = np.log(np.exp(missed)[:, None] + grid.odds[1:, None])
-            by_stage.append(np.column_stack([missed.sum(axis=1), missed_or_absent.sum(axis=2)]))
+            by_stage.append(np.column_stack([missed @ weights, missed_or_absent @ weights]))
         of_young, of_old = by_stage
         return of_young[:, :, None] + of_old[:, None] + self._log_weights
 
     def log_likelihood(self, log_if_present: Floats) -> Floats:
         """Of all stations together, from each one's `log_beta_binomial` (point, station)."""
         if self._has_both.all():
-            return log_if_present.sum(axis=1)
+            return log_if_present @ self.weights
         joint = self._log_joint(log_if_present)
         peak = joint.max(axis=(1, 2))
         of_zeros = peak + np.log(np.exp(joint - peak[:, None, None]).sum(axis=(1, 2)))
-        return log_if_present[:, self._has_both].sum(axis=1) + of_zeros
+        return self.of_stations_with_both(log_if_present) + of_zeros
 
-    def shares(self, log_if_present: Floats) -> AbsentShares:
-        """Their posterior means, from the `log_beta_binomial` of draws (draw, station)."""
+    def of_stations_with_both(self, log_if_present: Floats) -> Floats:
+        """The log likelihood of the stations without a zero."""
+        return log_if_present[:, self._has_both] @ self.weights[self._has_both]
+
+    def terms(self, log_if_present: Floats, stations: Ints) -> Floats:
+        """What some `stations` add to the log likelihood (point, station).
+
+        The points take turns with the shares of absences.
+        """
+        odds = np.column_stack([np.resize(grid.odds, len(log_if_present)) for grid in self._grids])
+        return _missed_or_absent(log_if_present, odds @ (self.counts[:, stations] == 0))
+
+    def shares(self, log_if_present: Floats) -> Floats:
+        """Their means (draw, stage), given the `log_beta_binomial` of draws (draw, station)."""
         from scipy.special import softmax
 
-        masses = softmax(self._log_joint(log_if_present), axis=(1, 2)).mean(axis=0)
+        masses = softmax(self._log_joint(log_if_present), axis=(1, 2))
         young, old = self._grids
-        return AbsentShares(
-            float(masses.sum(axis=1) @ young.shares), float(masses.sum(axis=0) @ old.shares)
-        )
+        return np.column_stack([masses.sum(axis=2) @ young.shares, masses.sum(axis=1) @ old.shares])

@@ -1,7 +1,7 @@
 """The posterior of the Bayesian vertical life table, for one pair."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -21,6 +21,8 @@ from vitalrates.stages import Pair
 # A point holds the mean rate, the covariates' effects, and then these five.
 _OVERDISPERSION, _DURATION_ERROR, _YOUNG_ERROR, _OLD_ERROR, _TEMPERATURE_ERROR = range(-5, 0)
 _N_NUISANCES = 5
+#: The last four are errors in the inputs, of which counts say little.
+N_ERRORS = 4
 # The errors of durations and temperature are cut at this many standard deviations.
 _FURTHEST = 3.0
 # A covariate can take the rate of adults, and with it the ratio, below zero. This steers it back.
@@ -29,6 +31,8 @@ _IMPOSSIBLE = -1e300
 _STEP_IN_DEGREES = 0.01
 # From each chain, for the mean shares of absences.
 _DRAWS_FOR_ABSENCES = 10
+# So many points times stations are weighed at once, for which the processor's cache has room.
+_WEIGHED_AT_ONCE = 12_000
 
 
 def _bounded(scores: Floats) -> Floats:
@@ -57,6 +61,13 @@ class Priors(NamedTuple):
     trend: float
 
 
+class ReadingsOfZeros(NamedTuple):
+    """The likeliest rate per day if all zeros are chance misses, and if all are absences."""
+
+    if_missed: float
+    if_absent: float
+
+
 class NuisanceDraws(NamedTuple):
     """The posterior (chain, draw) of what is fitted besides mortality."""
 
@@ -69,10 +80,13 @@ class NuisanceDraws(NamedTuple):
     #: Posterior means, as these are integrated out. None in a fit by version 0.1.0, whose model
     #: had no absences.
     absent: AbsentShares | None = None
+    #: None unless some stations have a zero and others none; and in a fit by version 0.1.0.
+    readings: ReadingsOfZeros | None = None
 
     def sampled(self) -> dict[str, Floats]:
         """Those that have draws, by name."""
-        return {name: draws for name, draws in self._asdict().items() if name != "absent"}
+        without_draws = ("absent", "readings")
+        return {name: draws for name, draws in self._asdict().items() if name not in without_draws}
 
     def medians(self) -> "NuisanceDraws":
         """One value of each."""
@@ -91,6 +105,8 @@ class _Parameters(NamedTuple):
     young_error: Floats
     old_error: Floats
     temperature_error: Floats
+    #: The prior's log density at the points, less a constant.
+    log_prior: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +125,10 @@ class Posterior:
     #: the net retains the older.
     share: Floats
     priors: Priors
+    #: For how many stations each stands.
+    weights: Floats
+    #: How each error lowers the log of the rate and each effect (error, any). See `straightened`.
+    straightening: Floats | None = None
 
     @classmethod
     def of(
@@ -131,33 +151,88 @@ class Posterior:
         if temperature is not None:
             log_days_per_degree[:] = _slope_by_temperature(development, pair, conditions)
         standardised = (covariates - centre) / spread
-        return cls(counts, standardised, centre, spread, days, log_days_per_degree, share, priors)
+        weights = np.ones(len(matrix))
+        return cls(
+            counts, standardised, centre, spread, days, log_days_per_degree, share, priors, weights
+        )
+
+    def of_stations(self, stations: Ints, weights: Floats | None = None) -> "Posterior":
+        """That of only some `stations`, over the same points. By default each counts once."""
+        return replace(
+            self,
+            counts=self.counts[:, stations],
+            covariates=self.covariates[stations],
+            days=self.days[:, stations],
+            log_days_per_degree=self.log_days_per_degree[:, stations],
+            share=self.share[stations],
+            weights=np.ones(len(stations)) if weights is None else weights,
+        )
+
+    def like(self, other: "Posterior") -> "Posterior":
+        """The same posterior, over the points of the `other`."""
+        return replace(self, straightening=other.straightening)
 
     @property
     def start(self) -> Floats:
         """The prior's centre."""
         return np.zeros(1 + len(self.centre) + _N_NUISANCES)
 
+    def straightened(self, curvature: Floats) -> "Posterior":
+        """The same posterior over other points, among which it is closer to normal.
+
+        Counts show a rate times a duration, so the rate falls along a curve as the durations'
+        errors rise. A point now holds the rate and the effects as they would be without those
+        errors. That is done as far as the counts decide each, and not its prior, which the log
+        density's `curvature` at its mode shows.
+        """
+        precision = np.diag(curvature)[:-_N_NUISANCES]
+        by_counts = 1 - 1 / np.maximum(precision, 1)
+        return replace(self, straightening=np.outer(self._stretch_by_error, by_counts))
+
+    @cached_property
+    def _ends_in_adults(self) -> bool:
+        return bool(np.isinf(self.days[1, 0]))
+
+    @cached_property
+    def _stretch_by_error(self) -> Floats:
+        """What each of the four errors, at one prior sd, adds to the pair's log duration."""
+        priors = self.priors
+        young, old = (1.0, 0.0) if self._ends_in_adults else self.days.sum(axis=1) / self.days.sum()
+        per_degree = np.dot([young, old], self.log_days_per_degree.mean(axis=1))
+        sds = [priors.duration, priors.stage, priors.stage, priors.temperature]
+        return np.multiply(sds, [1, young, old, per_degree])
+
+    @cached_property
+    def _prior_of_rates(self) -> tuple[Floats, Floats]:
+        """The means and standard deviations of the apparent rate and the effects."""
+        priors, n_effects = self.priors, len(self.centre)
+        means = [priors.mortality] + [0.0] * n_effects
+        sds = [np.hypot(priors.mortality_sd, priors.trend)] + [priors.effect] * n_effects
+        return np.array(means), np.array(sds)
+
     def _parameters(self, points: Floats) -> _Parameters:
         from scipy.special import log_ndtr, ndtri_exp
 
-        priors = self.priors
-        rate_score = points[..., 0]
-        rate_sd = np.hypot(priors.mortality_sd, priors.trend)
-        ends_in_adults = np.isinf(self.days[1, 0])
-        if ends_in_adults:
+        priors, (means, sds) = self.priors, self._prior_of_rates
+        scores = points[..., :-_N_NUISANCES].copy()
+        if self._ends_in_adults:
             # Adults need a rate above zero, so the prior is cut there.
-            rate_score = -ndtri_exp(log_ndtr(-rate_score) + log_ndtr(priors.mortality / rate_sd))
-        log_overdispersion = priors.overdispersion_sd * points[..., _OVERDISPERSION]
+            scores[..., 0] = -ndtri_exp(log_ndtr(-scores[..., 0]) + log_ndtr(means[0] / sds[0]))
         errors = _bounded(points[..., _DURATION_ERROR:])
+        log_factors = 0.0 if self.straightening is None else -errors @ self.straightening
+        rates = (means + sds * scores) * np.exp(log_factors)
+        # The prior is of the rates after this change of variables, which has a Jacobian.
+        for_the_change = log_factors + (scores**2 - ((rates - means) / sds) ** 2) / 2
+        log_overdispersion = priors.overdispersion_sd * points[..., _OVERDISPERSION]
         return _Parameters(
-            apparent_rate=priors.mortality + rate_sd * rate_score,
-            effects=priors.effect * points[..., 1:-_N_NUISANCES],
+            apparent_rate=rates[..., 0],
+            effects=rates[..., 1:],
             overdispersion=priors.overdispersion * np.exp(log_overdispersion),
             duration_error=priors.duration * errors[..., _DURATION_ERROR],
             young_error=priors.stage * errors[..., _YOUNG_ERROR],
             old_error=priors.stage * errors[..., _OLD_ERROR],
             temperature_error=priors.temperature * errors[..., _TEMPERATURE_ERROR],
+            log_prior=for_the_change.sum(axis=-1) - np.sum(points**2, axis=-1) / 2,
         )
 
     def _ratios(self, given: _Parameters) -> Floats:
@@ -171,7 +246,7 @@ class Posterior:
 
     @cached_property
     def _absences(self) -> Absences:
-        return Absences(self.counts)
+        return Absences(self.counts, self.weights)
 
     def __call__(self, points: Floats) -> Floats:
         """The log density at each of `points` (point, parameter), less a constant."""
@@ -179,22 +254,36 @@ class Posterior:
 
     def if_zeros_are_missed(self, points: Floats) -> Floats:
         """The log density if both stages are at every station, and each zero is a chance miss."""
-        return self._log_density(points, lambda by_station: by_station.sum(axis=1))
+        return self._log_density(points, lambda by_station: by_station @ self.weights)
 
     def if_zeros_are_absences(self, points: Floats) -> Floats:
         """The log density if a station with a zero says nothing of the rate, as for MM."""
-        has_both = self.counts.all(axis=0)
-        return self._log_density(points, lambda by_station: by_station[:, has_both].sum(axis=1))
+        return self._log_density(points, self._absences.of_stations_with_both)
 
+    def terms_at(self, points: Floats, stations: Ints) -> Floats:
+        """What some `stations` add to the log likelihood (point, station). See `Absences.terms`."""
+        some = self.of_stations(stations)
+        if_present = [some._log_if_present(given) for given in some._batches(points)]
+        return self._absences.terms(np.concatenate(if_present), stations)
+
+    def _log_if_present(self, given: _Parameters) -> Floats:
+        return log_beta_binomial(self.counts, self._ratios(given), given.overdispersion[:, None])
+
+    def _batches(self, points: Floats) -> Iterator[_Parameters]:
+        size = max(_WEIGHED_AT_ONCE // self.counts.shape[1], 1)
+        for first in range(0, len(points), size):
+            yield self._parameters(points[first : first + size])
+
+    @np.errstate(all="ignore")  # A wild proposal has a density of zero.
     def _log_density(self, points: Floats, over_stations: Callable[[Floats], Floats]) -> Floats:
-        with np.errstate(all="ignore"):  # A wild proposal has a density of zero.
-            given = self._parameters(points)
+        log_densities = []
+        for given in self._batches(points):
             ratio = self._ratios(given)
             by_station = log_beta_binomial(self.counts, ratio, given.overdispersion[:, None])
             penalty = _NEGATIVE_RATIO_PENALTY * np.minimum(ratio.min(axis=1), 0) ** 2
-            log_likelihood = over_stations(by_station) - penalty
-        log_prior = -np.sum(points**2, axis=1) / 2
-        return np.where(np.isfinite(log_likelihood), log_likelihood, _IMPOSSIBLE) + log_prior
+            log_density = over_stations(by_station) - penalty + given.log_prior
+            log_densities.append(np.where(np.isfinite(log_density), log_density, _IMPOSSIBLE))
+        return np.concatenate(log_densities)
 
     def mortality_at(self, point: Floats) -> float:
         """The mean rate per day at one point, less the trend that the priors expect there."""
@@ -213,7 +302,7 @@ class Posterior:
 
     def least_shift(self, rates: Floats, wanted: float) -> float:
         """As far below these `rates` as is `wanted`, but adults need a rate above zero."""
-        return max(wanted, -float(rates.min())) if np.isinf(self.days[1, 0]) else wanted
+        return max(wanted, -float(rates.min())) if self._ends_in_adults else wanted
 
     def station_rates(self) -> Floats:
         """Each station's own solution of the ratio equation; NaN where a stage was not found."""
@@ -238,11 +327,9 @@ class Posterior:
 
     def _absent_shares(self, chains: Floats) -> AbsentShares:
         thinned = chains[:, :: max(chains.shape[1] // _DRAWS_FOR_ABSENCES, 1)]
-        given = self._parameters(thinned.reshape(-1, chains.shape[2]))
-        overdispersion = given.overdispersion[:, None]
-        return self._absences.shares(
-            log_beta_binomial(self.counts, self._ratios(given), overdispersion)
-        )
+        batches = self._batches(thinned.reshape(-1, chains.shape[2]))
+        shares = [self._absences.shares(self._log_if_present(given)) for given in batches]
+        return AbsentShares(*map(float, np.concatenate(shares).mean(axis=0)))
 
     def _trend_given(self, apparent_rate: Floats) -> tuple[Floats, float]:
         """The trend's mean and sd, given its sum with mortality. Only the priors part the two."""

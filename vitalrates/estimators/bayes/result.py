@@ -10,10 +10,11 @@ import pandas as pd
 
 from vitalrates._arrays import Floats
 from vitalrates.estimators.bayes.answers import PosteriorRates, how_to_vary
-from vitalrates.estimators.bayes.checks import check_posteriors, check_reading_of_zeros, mixing_of
+from vitalrates.estimators.bayes.checks import check_posteriors, check_reading_of_zeros
 from vitalrates.estimators.bayes.counts import GUESSES, staging_of
 from vitalrates.estimators.bayes.fitter import BayesianFitter
 from vitalrates.estimators.bayes.likelihood import NOWHERE_ABSENT
+from vitalrates.estimators.bayes.mixing import mixing_of
 from vitalrates.estimators.bayes.model import NuisanceDraws
 from vitalrates.estimators.bayes.sampler import CHAINS
 from vitalrates.estimators.bayes.settings import BayesianSettings, priors_of
@@ -112,8 +113,7 @@ class BayesianResult(CovariateResult[NuisanceDraws]):
             f"{priors.overdispersion_sd:g} on the log scale",
             f"Errors in the inputs had standard deviations of {in_a_sentence(errors)}",
             recruitment,
-            "The posterior was sampled by Markov chain Monte Carlo with the package emcee, and "
-            "estimates are its medians",
+            "The posterior was sampled by Markov chain Monte Carlo, and estimates are its medians",
         ]
         return Prose(". ".join(told), ("aksnes1996",))
 
@@ -172,6 +172,5 @@ class BayesianResult(CovariateResult[NuisanceDraws]):
 
     def _checks(self, cells: Sequence[Cell[NuisanceDraws]]) -> list[Check]:
         mixing = {id(self._cells[at]): row for at, row in self._mixing.items()}
-        fitter = self._fitter()
-        zeros = check_reading_of_zeros(cells, lambda cell: fitter.inputs_of(cell).posterior)
+        zeros = check_reading_of_zeros(cells, lambda cell: self._fitter().inputs_of(cell).posterior)
         return [*check_posteriors(cells, mixing, self.estimator), zeros]
