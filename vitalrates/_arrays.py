@@ -9,3 +9,13 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 Ints = NDArray[Any]
 Mask = NDArray[np.bool_]
+
+# A quarter of a megabyte, which any processor's cache holds.
+_CELLS_IN_CACHE = 32_768
+_FEWEST_ROWS_IN_PART = 256
+
+
+def in_parts(n_rows: int, width: int) -> list[slice]:
+    """Runs of rows for work on `width` numbers in each. It is fastest if they stay in the cache."""
+    size = max(_CELLS_IN_CACHE // width, _FEWEST_ROWS_IN_PART)
+    return [slice(start, start + size) for start in range(0, n_rows, size)]

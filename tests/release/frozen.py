@@ -11,6 +11,9 @@ from numpy.testing import assert_allclose
 FOLDER = Path(__file__).parent / "v0.1.0"
 #: Columns of sentences, whose wording is free to improve.
 PROSE = ("note", "message", "detail", "reason")
+#: Per day. The fits behind corrections() start from the full fit, and like any adjusted fit they
+#: stop once a step moves the rate by less than 1e-4. The release's started afresh.
+SETTLED = 2e-4
 
 
 def columns_of(table):
@@ -30,12 +33,13 @@ def assert_same_table(table, frozen, rtol=1e-8, name=""):
     """Every frozen column is there with its values. Columns may be added."""
     columns = columns_of(table)
     assert set(frozen) <= set(columns), name
+    atol = SETTLED if name == "corrections" else rtol / 1000
     for column, expected in frozen.items():
         where = f"{name}: {column}"
         if all(isinstance(value, str) for value in expected):
             assert columns[column] == expected, where
         else:
-            assert_allclose(columns[column], expected, rtol=rtol, atol=rtol / 1000, err_msg=where)
+            assert_allclose(columns[column], expected, rtol=rtol, atol=atol, err_msg=where)
 
 
 def load(name):

@@ -33,7 +33,7 @@ NEVER_STORED = {
     "estimators.vlt_fitter": "_Shifted VLTFitter",
     "gam.criteria": "Curve _Traces",
     "gam.design": "Rows",
-    "gam.fitting": "Fit _Refit",
+    "gam.fitting": "Fit _Refit _Totals",
     "gam.pygam_engine": "_Refit",
     "gam.system": "Solution",
     "simulate.population": "Rates Rules Population",

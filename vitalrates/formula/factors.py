@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from vitalrates._arrays import Floats
 from vitalrates.errors import FormulaError, nearest
 from vitalrates.formula.arguments import FactorOptions
 from vitalrates.formula.kinds import Kind, as_floats, kind_of, label_of, labelled, positions_among
@@ -14,12 +15,24 @@ def as_factor(values: pd.Series) -> pd.Series:
     kind = kind_of(values)
     if kind == Kind.NUMBERS:
         numbers = as_floats(values)
-        is_whole = np.array_equal(numbers, np.round(numbers))
-        if is_whole and np.abs(numbers).max(initial=0) < 2**53:
+        if _are_whole(numbers):
             values = pd.Series(numbers.astype(np.int64))
     elif kind == Kind.LOGICALS:
         values = values.astype(object)
     return values.astype("category")
+
+
+def _are_whole(numbers: Floats) -> bool:
+    return np.array_equal(numbers, np.round(numbers)) and np.abs(numbers).max(initial=0) < 2**53
+
+
+def levels_in_use(values: pd.Series) -> pd.CategoricalDtype:
+    """Those of `as_factor` that some row has."""
+    if kind_of(values) == Kind.NUMBERS:
+        distinct = np.sort(pd.unique(as_floats(values)))
+        if _are_whole(distinct):
+            return pd.CategoricalDtype(distinct.astype(np.int64))
+    return as_factor(values.drop_duplicates()).cat.remove_unused_categories().dtype
 
 
 def with_options(call: Node, factor: pd.Series, options: FactorOptions) -> pd.Series:

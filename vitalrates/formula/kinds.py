@@ -34,6 +34,8 @@ def kind_of(values: pd.Series) -> Kind:
 
 def as_floats(values: pd.Series) -> Floats:
     """Numbers or logicals, with NaN for what is missing."""
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
+        return np.asarray(values.to_numpy(), dtype=float)
     return values.to_numpy(dtype=float, na_value=np.nan)
 
 

@@ -24,7 +24,13 @@ from vitalrates.formula.comparisons import (
     is_from_another_table,
     require_levels,
 )
-from vitalrates.formula.factors import as_factor, like_fitted, with_first_level, with_options
+from vitalrates.formula.factors import (
+    as_factor,
+    levels_in_use,
+    like_fitted,
+    with_first_level,
+    with_options,
+)
 from vitalrates.formula.kinds import (
     Kind,
     as_floats,
@@ -145,6 +151,10 @@ class Evaluator:
         """An expression as a factor, whatever its type."""
         return self._coded(node, self._column(node, table))
 
+    def levels(self, node: Node, table: pd.DataFrame) -> pd.Index:
+        """Those of `factor`, without coding the rows."""
+        return self._fitted_factor(node, self._column(node, table)).categories
+
     def numbers(self, node: Node, table: pd.DataFrame, term: object) -> Floats:
         """An expression as one column of floats. TRUE is 1, as in R."""
         raw = self._raw(node, table)
@@ -175,11 +185,14 @@ class Evaluator:
             raise FormulaError(f"{abridged(node)} exceeds {LARGEST_VALUE:g}. Change its scale.")
         return ~is_finite if raw.ndim == 1 else ~is_finite.all(axis=1)
 
-    def _coded(self, node: Node, values: pd.Series) -> pd.Categorical:
+    def _fitted_factor(self, node: Node, values: pd.Series) -> pd.CategoricalDtype:
         _refuse_dates(node, values)
         if ("levels", node) not in self._learned:
-            self._learned["levels", node] = as_factor(values).cat.remove_unused_categories().dtype
-        fitted = self._learned["levels", node]
+            self._learned["levels", node] = levels_in_use(values)
+        return self._learned["levels", node]
+
+    def _coded(self, node: Node, values: pd.Series) -> pd.Categorical:
+        fitted = self._fitted_factor(node, values)
         codes = positions_among(values, fitted.categories.tolist())
         if (codes < 0).any():
             raise FormulaError(
@@ -194,7 +207,7 @@ class Evaluator:
         raw = self._raw(node, table)
         if raw.ndim > 1:
             raise FormulaError(f"{abridged(node)} has several columns. Make it a term of its own.")
-        return raw if isinstance(raw, pd.Series) else pd.Series(raw)
+        return raw if isinstance(raw, pd.Series) else pd.Series(raw, copy=False)
 
     def _raw(self, node: Node, table: pd.DataFrame) -> Any:
         """An array for numbers; a Series for any other kind."""

@@ -11,15 +11,13 @@ that one tolerance suits any data.
 Index letters are those of `system`, with m and k for smoothing parameters.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from vitalrates._arrays import Floats, Ints
+from vitalrates._arrays import Floats, Ints, Mask
 from vitalrates.gam.system import Moments, PenalisedFits
-from vitalrates.gam.traces import PenaltySpan, Traces
+from vitalrates.gam.traces import Traces
 
 # Sums of squares below this share of the total are rounding; adding it lets exact data converge.
 _ROUNDING = 1e-11
@@ -66,94 +64,103 @@ class _PenaltyEffects(NamedTuple):
     shrinkages: Floats
 
 
-@dataclass(frozen=True)
-class Criterion:
-    """The score that chooses smoothing, ``"GCV"`` or ``"REML"``, for diagonal penalties.
+class Evaluation(NamedTuple):
+    """The fit of each data set at some smoothing."""
 
-    `shared` and `local` have one row per column of the model and one column per parameter.
-    """
+    score: Quadratic
+    #: The shared ones.
+    coefficients: Floats
+    #: The residual variance, RSS / (n - edf).
+    scale: Floats
+
+
+class Criterion(NamedTuple):
+    """The score that chooses smoothing, ``"GCV"`` or ``"REML"``, for a batch of data sets."""
 
     name: str
-    shared: Floats
-    local: Floats
+    moments: Moments
+    #: The diagonals of the penalties (b, q + i, m): the shared columns, then the local ones.
+    penalties: Floats
 
-    @cached_property
-    def spans(self) -> list[PenaltySpan]:
-        """Where the columns under each parameter lie."""
-        spans = []
-        for is_local, penalties in ((False, self.shared), (True, self.local)):
-            for parameter, diagonal in enumerate(penalties.T):
-                under = np.flatnonzero(diagonal)
-                if len(under):
-                    spans.append(PenaltySpan(parameter, is_local, slice(under[0], under[-1] + 1)))
-        return spans
+    def take(self, chosen: Ints) -> "Criterion":
+        """Some of the data sets."""
+        return Criterion(self.name, self.moments.take(chosen), self.penalties[chosen])
 
-    def fits(self, moments: Moments, log_smoothing: Floats) -> PenalisedFits:
+    def fits(self, log_smoothing: Floats) -> PenalisedFits:
         """The fits at these log smoothing parameters (b, m)."""
-        smoothing = np.exp(log_smoothing)
-        return PenalisedFits(moments, smoothing @ self.shared.T, smoothing @ self.local.T)
+        total = (self.penalties @ np.exp(log_smoothing)[:, :, None])[:, :, 0]
+        q = self.moments.pinned.shape[1]
+        return PenalisedFits(self.moments, total[:, :q], total[:, q:])
 
-    def __call__(self, moments: Moments, log_smoothing: Floats) -> tuple[Quadratic, Floats]:
-        """Each data set's score, and its shared coefficients."""
-        fits = self.fits(moments, log_smoothing)
-        effects = self._effects(fits, log_smoothing)
-        traces = Traces(fits, effects.penalties[:, : fits.q], self.local, self.spans)
+    def at(self, log_smoothing: Floats) -> Evaluation:
+        """The scores at these log smoothing parameters (b, m)."""
+        moments = self.moments
+        fits = self.fits(log_smoothing)
+        penalties = self.penalties * np.exp(log_smoothing)[:, None]
+        effects = _effects(fits, penalties)
+        traces = Traces(fits, penalties)
+        first = traces.first()
+        # The edf are p - tr(A S), for p coefficients.
+        freedom = moments.n - _n_coefficients(moments) + first.sum(axis=1)
         if self.name == "GCV":
-            score = self._gcv(fits, effects, traces)
+            score = _gcv(fits, effects, _residual_freedom(freedom, first, traces))
         else:
-            score = self._reml(fits, effects, traces)
-        return score, fits.coefficients[:, : fits.q]
+            score = _reml(fits, effects, _log_determinants(fits, penalties, first, traces))
+        return Evaluation(score, fits.coefficients[:, : fits.q], fits.residual_squares / freedom)
 
-    def _effects(self, fits: PenalisedFits, log_smoothing: Floats) -> _PenaltyEffects:
-        in_all_blocks = np.repeat(self.local, fits.moments.count.shape[1], axis=0)
-        penalties = np.vstack([self.shared, in_all_blocks]) * np.exp(log_smoothing)[:, None]
-        pulls = penalties * fits.coefficients[:, :, None]
-        return _PenaltyEffects(penalties, pulls, shrinkages=fits.solve(pulls))
 
-    @staticmethod
-    def _gcv(fits: PenalisedFits, effects: _PenaltyEffects, traces: Traces) -> Quadratic:
-        """The score n log RSS - 2 n log(n - edf)."""
-        n = fits.moments.n
-        squares = _residual_squares(fits, effects)
-        freedom = _residual_freedom(fits.moments, traces)
-        return squares.log(times=n).plus(freedom.log(times=-2 * n))
+def _n_coefficients(moments: Moments) -> Floats:
+    n_local = moments.copies.sum(axis=1) * moments.local.shape[1]
+    return n_local + (~moments.pinned).sum(axis=1)
 
-    def _reml(self, fits: PenalisedFits, effects: _PenaltyEffects, traces: Traces) -> Quadratic:
-        """Minus twice the restricted log likelihood, with the scale profiled out.
 
-        For M unpenalised columns it is (n - M) log(RSS + β'Sβ) + log|X'WX + S| - log|S|₊.
-        """
-        unpenalised = ~self.shared.any(axis=1) & ~fits.moments.pinned
-        freedom = fits.moments.n - np.count_nonzero(unpenalised, axis=1)
-        squares = _penalised_squares(fits, effects)
-        return squares.log(times=freedom).plus(self._log_determinants(fits, effects, traces))
+def _effects(fits: PenalisedFits, penalties: Floats) -> _PenaltyEffects:
+    in_all_blocks = np.repeat(penalties[:, fits.q :], fits.moments.copies.shape[1], axis=1)
+    penalties = np.concatenate([penalties[:, : fits.q], in_all_blocks], axis=1)
+    pulls = penalties * fits.coefficients[:, :, None]
+    return _PenaltyEffects(penalties, pulls, shrinkages=fits.solve(pulls))
 
-    def _log_determinants(
-        self, fits: PenalisedFits, effects: _PenaltyEffects, traces: Traces
-    ) -> Quadratic:
-        """The difference log|X'WX + S| - log|S|₊, where |S|₊ leaves out the unpenalised columns.
 
-        Gradient: tr(A S_m) - tr(S⁻ S_m).
-        Hessian: δ_mk gradient_m - tr(A S_m A S_k) + tr(S⁻ S_m S⁻ S_k).
+def _gcv(fits: PenalisedFits, effects: _PenaltyEffects, freedom: Quadratic) -> Quadratic:
+    """The score n log RSS - 2 n log(n - edf)."""
+    n = fits.moments.n
+    return _residual_squares(fits, effects).log(times=n).plus(freedom.log(times=-2 * n))
 
-        A local column has one penalty, so it adds a constant to the gradient of log|S|₊ and
-        nothing to its Hessian.
-        """
-        penalised = self.shared.any(axis=1)
-        n_blocks = fits.moments.count.sum(axis=1)
-        log_det_penalty = np.log(fits.shared_penalty[:, penalised]).sum(axis=1)
-        log_det_penalty += n_blocks * np.log(fits.local_penalty).sum(axis=1)
 
-        # The diagonal of S⁻ S_m: each parameter's share in the penalty on a shared column.
-        own = effects.penalties[:, : fits.q][:, penalised]
-        shares = own / fits.shared_penalty[:, penalised, None]
-        varying_gradient = traces.first() - shares.sum(axis=1)
-        local_ranks = n_blocks[:, None] * self.local.sum(axis=0)
-        return Quadratic(
-            value=fits.log_det - log_det_penalty,
-            gradient=varying_gradient - local_ranks,
-            hessian=_diagonal(varying_gradient) - traces.second() + shares.mT @ shares,
-        )
+def _reml(fits: PenalisedFits, effects: _PenaltyEffects, log_determinants: Quadratic) -> Quadratic:
+    """Minus twice the restricted log likelihood, with the scale profiled out.
+
+    For M unpenalised columns it is (n - M) log(RSS + β'Sβ) + log|X'WX + S| - log|S|₊.
+    """
+    unpenalised: Mask = (fits.shared_penalty == 0) & ~fits.moments.pinned
+    freedom = fits.moments.n - unpenalised.sum(axis=1)
+    return _penalised_squares(fits, effects).log(times=freedom).plus(log_determinants)
+
+
+def _log_determinants(
+    fits: PenalisedFits, penalties: Floats, first_traces: Floats, traces: Traces
+) -> Quadratic:
+    """The difference log|X'WX + S| - log|S|₊, where |S|₊ leaves out the unpenalised columns.
+
+    Gradient: tr(A S_m) - tr(S⁻ S_m).
+    Hessian: δ_mk gradient_m - tr(A S_m A S_k) + tr(S⁻ S_m S⁻ S_k).
+
+    A local column has one penalty, so it adds a constant to the gradient of log|S|₊ and nothing
+    to its Hessian.
+    """
+    total = np.where(fits.shared_penalty > 0, fits.shared_penalty, 1)
+    n_blocks = fits.moments.copies.sum(axis=1)
+    log_det_penalty = np.log(total).sum(axis=1) + n_blocks * np.log(fits.local_penalty).sum(axis=1)
+
+    # The diagonal of S⁻ S_m: each parameter's share in the penalty on a shared column.
+    shares = penalties[:, : fits.q] / total[:, :, None]
+    varying_gradient = first_traces - shares.sum(axis=1)
+    local_ranks = n_blocks[:, None] * (penalties[:, fits.q :] > 0).sum(axis=1)
+    return Quadratic(
+        value=fits.log_det - log_det_penalty,
+        gradient=varying_gradient - local_ranks,
+        hessian=_diagonal(varying_gradient) - traces.second() + shares.mT @ shares,
+    )
 
 
 def _residual_squares(fits: PenalisedFits, effects: _PenaltyEffects) -> Quadratic:
@@ -163,7 +170,7 @@ def _residual_squares(fits: PenalisedFits, effects: _PenaltyEffects) -> Quadrati
     Hessian: δ_mk gradient_m + 2 [(S_m β - S u_m)' u_k - u' S_m u_k - u' S_k u_m].
     """
     penalties, pulls, shrinkages = effects
-    whole_shrinkage = shrinkages.sum(axis=2, keepdims=True)
+    whole_shrinkage = shrinkages @ np.ones((shrinkages.shape[2], 1))
     gradient = 2 * (whole_shrinkage.mT @ pulls)[:, 0]
     through_data = (pulls - fits.penalty[:, :, None] * shrinkages).mT @ shrinkages
     through_penalty = (penalties * whole_shrinkage).mT @ shrinkages
@@ -171,19 +178,15 @@ def _residual_squares(fits: PenalisedFits, effects: _PenaltyEffects) -> Quadrati
     return Quadratic(fits.residual_squares + _rounding(fits.moments), gradient, hessian)
 
 
-def _residual_freedom(moments: Moments, traces: Traces) -> Quadratic:
-    """The residual degrees of freedom, n - edf = n - p + tr(A S), for p coefficients.
+def _residual_freedom(freedom: Floats, first_traces: Floats, traces: Traces) -> Quadratic:
+    """The residual degrees of `freedom`, n - edf, with their derivatives.
 
     Gradient: tr(A S_m) - tr(A S_m A S).
     Hessian: δ_mk gradient_m - 2 tr(A S_m A S_k) + 2 tr(A S_m A S_k A S).
     """
-    n_shared = np.count_nonzero(~moments.pinned, axis=1)
-    n_local = moments.count.sum(axis=1) * moments.local.shape[1]
-    first = traces.first()
     second = traces.second()
-    gradient = first - second.sum(axis=1)
-    hessian = _diagonal(gradient) - 2 * second + 2 * traces.third()
-    return Quadratic(moments.n - (n_shared + n_local) + first.sum(axis=1), gradient, hessian)
+    gradient = first_traces - second.sum(axis=1)
+    return Quadratic(freedom, gradient, _diagonal(gradient) + 2 * (traces.third() - second))
 
 
 def _penalised_squares(fits: PenalisedFits, effects: _PenaltyEffects) -> Quadratic:

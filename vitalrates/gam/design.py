@@ -1,7 +1,7 @@
 """The model matrix, with one factor's random effects held compactly."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -76,10 +76,13 @@ class Design:
 
     def penalties(self) -> tuple[Floats, Floats]:
         """The diagonals for shared and for local columns: one column per smoothing parameter."""
-        from scipy.linalg import block_diag
-
-        whole = block_diag(*(term.penalty for term in self.terms))
-        width = sum(len(term.penalty) for term in self.shared)
+        whole = np.zeros((_width_of(self.terms), len(self._owners())))
+        first = 0
+        for term, columns in with_columns(self.terms):
+            last = first + term.penalty.shape[1]
+            whole[columns, first:last] = term.penalty
+            first = last
+        width = _width_of(self.shared)
         return whole[:width], whole[width:]
 
     def random_parameters(self) -> list[int]:
@@ -140,20 +143,56 @@ class Design:
             shape=(size, width * self.blocks),
         )
 
+    def block_of(self, table: pd.DataFrame) -> Ints:
+        """Each row's level of the blocking factor; 0 if there is none."""
+        if self.factor is None:
+            return np.zeros(len(table), dtype=int)
+        return self.evaluator.factor(self.factor, table).codes.astype(int)
+
     def rows(self, table: pd.DataFrame, *, random: RandomChoice = True) -> ModelMatrix:
         """The model matrix, with all, some or none of its random effects."""
-        return self._rows(table, self._terms(random), lambda term: term.matrix(table))
+        return self._rows(table, self._terms(random), lambda term, into: term.write(table, into))
+
+    def beside(self, response: Floats, table: pd.DataFrame) -> Floats:
+        """The shared columns, the `response` and the local columns, as one matrix."""
+        n_shared = _width_of(self.shared)
+        matrix = np.empty((len(table), n_shared + 1 + _width_of(self.local)), order="F")
+        matrix[:, n_shared] = response
+        for terms, part in ((self.shared, matrix), (self.local, matrix[:, n_shared + 1 :])):
+            for term, columns in with_columns(terms):
+                term.write(table, part[:, columns])
+        return matrix
 
     def slopes(self, table: pd.DataFrame, variable: str, *, random: RandomChoice) -> ModelMatrix:
         """The derivative of each row of the model matrix by `variable`."""
-        values = table[variable].to_numpy(dtype=float)
-        step = _DIFFERENCE_STEP * max(float(values.std()), _LEAST_SPREAD)
-        above = table.assign(**{variable: values + step})
-        below = table.assign(**{variable: values - step})
         terms = [term for term in self._terms(random) if variable in term.names]
-        return self._rows(
-            table, terms, lambda term: (term.matrix(above) - term.matrix(below)) / (2 * step)
-        )
+        slope_of = _slopes_by(variable, table)
+        return self._rows(table, terms, lambda term, into: np.copyto(into, slope_of(term)))
+
+    def fixed_slopes(self, table: pd.DataFrame, variable: str | None) -> tuple[Floats, Mask]:
+        """The `slopes` of just the fixed terms in `variable`, and which shared columns they are."""
+        terms = [term for term in self._terms(random=False) if variable in term.names]
+        has_slope = self.columns_of(terms)[: _width_of(self.shared)]
+        if variable is None or not terms:
+            return np.zeros((len(table), 0)), has_slope
+        return np.hstack(list(map(_slopes_by(variable, table), terms))), has_slope
+
+    def fixed_slope_in(self, table: pd.DataFrame, variable: str) -> Callable[[Floats], Floats]:
+        """From the shared coefficients to each row's slope by `variable`, in the fixed terms."""
+        above, below, distance = _either_side(variable, table)
+        terms = [
+            (columns, term.values_in(above), term.values_in(below))
+            for term, columns in with_columns(self.shared)
+            if variable in term.names and not isinstance(term, RandomTerm)
+        ]
+
+        def slope(coefficients: Floats) -> Floats:
+            rise = np.zeros(len(table))
+            for columns, at_higher, at_lower in terms:
+                rise += at_higher(coefficients[columns]) - at_lower(coefficients[columns])
+            return rise / distance
+
+        return slope
 
     def _terms(self, random: RandomChoice) -> list[ModelTerm]:
         fixed = [term for term in self.terms if not isinstance(term, RandomTerm)]
@@ -165,23 +204,49 @@ class Design:
         self,
         table: pd.DataFrame,
         wanted: Sequence[ModelTerm],
-        columns_of: Callable[[ModelTerm], Floats],
+        write: Callable[[ModelTerm, Floats], None],
     ) -> ModelMatrix:
         """The `wanted` terms' columns in their places, and zeros for the others."""
         chosen = set(map(id, wanted))
 
-        def columns(terms: Sequence[ModelTerm]) -> Floats:
-            ends = np.cumsum([0, *(len(term.penalty) for term in terms)])
-            matrix = np.zeros((len(table), ends[-1]), order="F")
-            for term, start, end in zip(terms, ends, ends[1:], strict=False):
+        def matrix_of(terms: Sequence[ModelTerm]) -> Floats:
+            matrix = np.zeros((len(table), _width_of(terms)), order="F")
+            for term, columns in with_columns(terms):
                 if id(term) in chosen:
-                    matrix[:, start:end] = columns_of(term)
+                    write(term, matrix[:, columns])
             return matrix
 
-        block = np.zeros(len(table), dtype=int)
-        if self.factor is not None and chosen.intersection(map(id, self.local)):
-            block = self.evaluator.factor(self.factor, table).codes.astype(int)
-        return ModelMatrix(columns(self.shared), columns(self.local), block)
+        has_local = chosen.intersection(map(id, self.local))
+        block = self.block_of(table) if has_local else np.zeros(len(table), dtype=int)
+        return ModelMatrix(matrix_of(self.shared), matrix_of(self.local), block)
+
+
+def _width_of(terms: Sequence[ModelTerm]) -> int:
+    return sum(len(term.penalty) for term in terms)
+
+
+def with_columns(terms: Sequence[ModelTerm]) -> Iterator[tuple[ModelTerm, slice]]:
+    """Each term, and its columns where the terms stand side by side."""
+    start = 0
+    for term in terms:
+        end = start + len(term.penalty)
+        yield term, slice(start, end)
+        start = end
+
+
+def _either_side(variable: str, table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, float]:
+    """The table with `variable` a little higher and a little lower, and the distance between."""
+    values = table[variable].to_numpy(dtype=float)
+    step = _DIFFERENCE_STEP * max(float(values.std()), _LEAST_SPREAD)
+    above = table.assign(**{variable: values + step})
+    below = table.assign(**{variable: values - step})
+    return above, below, 2 * step
+
+
+def _slopes_by(variable: str, table: pd.DataFrame) -> Callable[[ModelTerm], Floats]:
+    """What gives the derivative of a term's columns by `variable`, in the rows of `table`."""
+    above, below, distance = _either_side(variable, table)
+    return lambda term: (term.matrix(above) - term.matrix(below)) / distance
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
-"""Fit an additive model, and refit it to resampled clusters of its rows."""
+"""Fit additive models: set each up, choose their smoothing side by side, and finish each."""
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,22 +8,19 @@ import pandas as pd
 
 from vitalrates._arrays import Floats, Ints
 from vitalrates.errors import FitError
-from vitalrates.formula.parametric import MOST_CELLS
 from vitalrates.gam.criteria import Criterion
-from vitalrates.gam.design import Design, Model, ModelMatrix, build_design
+from vitalrates.gam.design import Model, build_design
 from vitalrates.gam.fitted import FittedModel
-from vitalrates.gam.search import Optimum, Range, best_of_minima, minimise, search_range
-from vitalrates.gam.system import Moments, PenalisedFits, pin_aliased
+from vitalrates.gam.replicates import ClusterRefit
+from vitalrates.gam.search import Optimum, best_of_minima, search_range
+from vitalrates.gam.system import Moments
+from vitalrates.gam.totals import Totals, WeightedRows, grouping_order
 
 # Scores grow with the rows, so the tolerance is per row, up to a most. Both are in units of
 # deviance, where about 4 would matter statistically. Replicates need only give a spread.
 _TOLERANCE_PER_ROW = 2e-7
 _LOOSEST_TOLERANCE = 1e-2
 _REPLICATE_FACTOR = 10
-# Replicates start from a point whose score is within this much of the optimum.
-_NEAR_OPTIMUM = 0.25
-# Cross-products in one batch of replicates: few enough to stay in the processor's cache.
-_BATCH_CELLS = 50_000
 
 
 class Clusters(NamedTuple):
@@ -48,145 +44,135 @@ class SlopeFit(NamedTuple):
     refit: Callable[[Floats], Floats] | None
 
 
-def _sum_by(codes: Ints, size: int, weights: Floats, values: Floats) -> Floats:
-    """The sums of the rows of `values`, each times its weight, for each code."""
-    from scipy.sparse import csc_array
+class Regression:
+    """A `model` set up on complete rows, and ready for its smoothing to be chosen.
 
-    rows = len(codes)
-    return csc_array((weights, codes, np.arange(rows + 1)), shape=(size, rows)) @ values
+    Given `clusters`, it prepares to resample them too.
+    """
 
-
-def _products_by_cluster(columns: Floats, clusters: Clusters) -> Floats:
-    """X'X (cluster, column, column) of each cluster's rows."""
-    if clusters.size * columns.shape[1] ** 2 > MOST_CELLS:
-        raise FitError(
-            f"The bootstrap is too large: {clusters.size:,} clusters times the square of "
-            f"{columns.shape[1]:,} coefficients is above the limit of {MOST_CELLS:,}. "
-            "Resample larger clusters, or lower k."
-        )
-    if clusters.size == 1:
-        return np.array([columns.T @ columns])
-    ends = np.cumsum(np.bincount(clusters.codes, minlength=clusters.size))
-    members = np.split(np.argsort(clusters.codes, kind="stable"), ends[:-1])
-    parts = (columns[rows] for rows in members)
-    return np.array([part.T @ part for part in parts])
-
-
-def _products_by_block(shared: Floats, local: Floats, block: Ints) -> tuple[Floats, Floats]:
-    """In each block, the local columns times the shared (i, g, q + 1) and the local (i, j, g)."""
-    blocks = int(block.max()) + 1
-    width = local.shape[1]
-    with_shared = np.zeros((width, blocks, shared.shape[1]))
-    with_local = np.zeros((width, width, blocks))
-    for i, column in enumerate(local.T):
-        with_shared[i] = _sum_by(block, blocks, column, shared)
-        with_local[i] = _sum_by(block, blocks, column, local).T
-    return with_shared, with_local
-
-
-def _sums_by_cluster(columns: Floats, clusters: Clusters) -> Floats:
-    """The sums (cluster, column) of `columns`, most of which are zero."""
-    sums = np.zeros((clusters.size, columns.shape[1]))
-    for at in np.flatnonzero(columns.any(axis=0)):
-        sums[:, at] = np.bincount(clusters.codes, columns[:, at], clusters.size)
-    return sums
-
-
-@dataclass(frozen=True)
-class _Totals:
-    """Cross-products by cluster and by block. Any resample is a sum of them."""
-
-    shared: Floats  # cluster, q + 1, q + 1
-    contrast: Floats  # cluster, q
-    n: Floats  # cluster
-    cross: Floats  # i, g, q + 1
-    local: Floats  # i, j, g
-    block_cluster: Ints  # g
-
-    @classmethod
-    def of(
-        cls,
-        rows: ModelMatrix,
+    def __init__(
+        self,
+        model: Model,
+        table: pd.DataFrame,
         response: Floats,
         weights: Floats,
-        slopes: Floats,
-        clusters: Clusters,
-    ) -> "_Totals":
-        """`slopes` holds the derivative of each row's shared columns by the slope's variable."""
-        root_weights = np.sqrt(weights)[:, None]
-        shared = np.empty((len(response), rows.shared.shape[1] + 1))
-        shared[:, :-1] = rows.shared
-        shared[:, -1] = response
-        shared *= root_weights
-        products = _products_by_cluster(shared, clusters)
-        cross, local = _products_by_block(shared, rows.local * root_weights, rows.block)
-        block_cluster = np.zeros(cross.shape[1], dtype=int)
-        block_cluster[rows.block] = clusters.codes
-        return cls(
-            shared=products,
-            contrast=_sums_by_cluster(slopes, clusters),
-            n=np.bincount(clusters.codes, minlength=clusters.size).astype(float),
-            cross=cross,
-            local=local,
-            block_cluster=block_cluster,
+        clusters: Clusters | None = None,
+    ) -> None:
+        self._resamples = clusters is not None
+        self._design = design = build_design(model, table, clusters.names if clusters else ())
+        response = response - design.offset_in(table)
+        # Sums of squares lose digits to a large mean, which an intercept can take back afterwards.
+        has_intercept = design.linear.parametric.has_intercept
+        self._level = weights @ response / weights.sum() if has_intercept else 0
+
+        block = design.block_of(table)
+        cluster = clusters.codes if clusters else np.zeros(len(table), dtype=int)
+        self._order = order = grouping_order(cluster if clusters else block)
+        table = table.take(order)
+        self._root_weights = np.sqrt(weights[order])
+        columns = design.beside(response[order] - self._level, table)
+        if np.any(weights != 1):
+            columns *= self._root_weights[:, None]
+        shared, local = design.penalties()
+        self._rows = WeightedRows(columns, len(shared), block[order], cluster[order])
+
+        slopes, has_slope = design.fixed_slopes(table, model.slope)
+        n_clusters = clusters.size if clusters else 1
+        unpenalised = shared.sum(axis=1) == 0
+        self._totals = Totals.of(self._rows, n_clusters, slopes, has_slope, unpenalised)
+        moments, (self._contrast,) = self._totals.resample(np.ones((1, n_clusters)))
+        if np.isnan(self._contrast).any():
+            raise FitError(
+                f"The slope of {model.slope} cannot be told apart from the formula's other terms, "
+                "which vary in step with it in these rows. Take those terms out."
+            )
+        self._criterion = Criterion(model.smoothing, moments, np.vstack([shared, local])[None])
+        self._tolerance = min(_TOLERANCE_PER_ROW * len(table), _LOOSEST_TOLERANCE)
+        self._best: Optimum | None = None
+
+    @property
+    def size(self) -> int:
+        """How many numbers its rows and their cross-products hold."""
+        moments = self._criterion.moments
+        return self._rows.columns.size + moments.shared.size + moments.cross.size
+
+    @property
+    def _shape(self) -> tuple[object, ...]:
+        """What regressions must have in common to be searched as one batch."""
+        name, moments, penalties = self._criterion
+        return name, moments.cross.shape, penalties.shape, *self._design.shrinkage_parameters()
+
+    def fit(self) -> SlopeFit:
+        """The fit at the best smoothing, which is sought now unless `choose_smoothing` has."""
+        if self._best is None:
+            choose_smoothing([self])
+        assert self._best is not None
+        fitted = self._fitted_model(self._best)
+        q = len(self._contrast)
+        slope = self._contrast @ fitted.coefficients[:q]
+        slope_error = np.sqrt(fitted.scale) * np.linalg.norm(self._contrast @ fitted.root[:q])
+        refit = self._refit(self._best) if self._resamples else None
+        return SlopeFit(fitted, float(slope), float(slope_error), refit)
+
+    def _fitted_model(self, best: Optimum) -> FittedModel:
+        """With the level back in its intercept, and σ² = RSS / (n - edf)."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            fits = self._criterion.fits(best.log_smoothing)
+        n_rows = len(self._order)
+        freedom = n_rows - fits.column_edf.sum()
+        if not (np.isfinite(best.score[0]) and freedom >= 1):
+            raise FitError(
+                f"The {n_rows:,} usable rows are too few, or too alike, for this formula. "
+                "Take terms out, or lower k."
+            )
+        coefficients = fits.coefficients[0].copy()
+        weighted_residuals = self._rows.residuals(coefficients)
+        residuals = np.empty(n_rows)
+        residuals[self._order] = weighted_residuals / self._root_weights
+        coefficients[0] += self._level
+        root = fits.root[0].copy()
+        root[: fits.q][fits.moments.pinned[0]] = 0
+        return FittedModel(
+            design=self._design,
+            coefficients=coefficients,
+            root=root,
+            block_inverse=fits.block_inverse[0],
+            column_edf=fits.column_edf[0],
+            log_smoothing=best.log_smoothing[0],
+            scale=float(weighted_residuals @ weighted_residuals / freedom),
+            residuals=residuals,
+            converged=bool(best.converged[0]),
         )
 
-    def resample(self, draws: Floats, criterion: Criterion) -> tuple[Moments, Floats]:
-        """The moments of each resample and its contrast, which is NaN if not estimable.
-
-        The contrast times the shared coefficients is the mean slope over the resampled rows.
-        """
-        count = draws[:, self.block_cluster]
-        # Drawn blocks go first, so that most of the others can be cut off.
-        most_drawn = np.count_nonzero(count, axis=1).max()
-        kept = np.argsort(count == 0, axis=1, kind="stable")[:, :most_drawn]
-        count = np.take_along_axis(count, kept, axis=1)
-        shared = np.tensordot(draws, self.shared, axes=1)
-        cross = np.ascontiguousarray(self.cross[:, kept].swapaxes(0, 1))
-        cross *= np.sqrt(count)[:, None, :, None]
-        local = np.ascontiguousarray(np.moveaxis(self.local[:, :, kept], 2, 0))
-        n = draws @ self.n
-        contrast = draws @ self.contrast / np.maximum(n, 1)[:, None]
-        unpenalised = criterion.shared.sum(axis=1) == 0
-        pinned, estimable = pin_aliased(shared, cross, unpenalised, contrast)
-        contrast[~estimable] = np.nan
-        return Moments(shared, cross, local, count, n, pinned), contrast
+    def _refit(self, best: Optimum) -> ClusterRefit:
+        return ClusterRefit(
+            totals=self._totals,
+            smoothing=self._criterion.name,
+            penalties=self._criterion.penalties,
+            bounds=search_range(self._criterion)._replace(start=best.approach),
+            tolerance=self._tolerance * _REPLICATE_FACTOR,
+            random_parameters=self._design.random_parameters(),
+        )
 
 
-@dataclass(frozen=True)
-class _ClusterRefit:
-    """Chooses the smoothing afresh for resampled clusters, on the basis of the full data."""
+def choose_smoothing(regressions: Sequence[Regression]) -> None:
+    """Find the best smoothing of each. Those of one shape take their steps as one batch.
 
-    totals: _Totals
-    criterion: Criterion
-    bounds: Range
-    start: Floats
-    tolerance: float
-    random_parameters: list[int]
-
-    def __call__(self, draws: Floats) -> Floats:
-        cells = self.totals.shared[0].size + self.totals.cross.size
-        n_batches = min(len(draws), 1 + len(draws) * cells // _BATCH_CELLS)
-        batches = np.array_split(draws, n_batches)
+    Each goes the way that it would go alone, but a step of several costs little more than of one.
+    """
+    batches: dict[tuple[object, ...], list[Regression]] = {}
+    for regression in regressions:
+        batches.setdefault(regression._shape, []).append(regression)
+    for batch in batches.values():
+        names, moments, penalties = zip(*(each._criterion for each in batch), strict=True)
+        stacked = Moments(*map(np.concatenate, zip(*moments, strict=True)))
+        criterion = Criterion(names[0], stacked, np.concatenate(penalties))
+        tolerance = np.array([each._tolerance for each in batch])
+        doubtful = batch[0]._design.shrinkage_parameters()
         with np.errstate(invalid="ignore", divide="ignore"):
-            return np.vstack([self._batch(batch) for batch in batches])
-
-    def _batch(self, draws: Floats) -> Floats:
-        results = np.full((len(draws), 1 + len(self.random_parameters)), np.nan)
-        usable = draws @ self.totals.n > 0
-        if not usable.any():
-            return results
-        moments, contrast = self.totals.resample(draws[usable], self.criterion)
-        start = np.tile(self.start, (len(contrast), 1))
-        best = minimise(self.criterion, moments, start, self.bounds, self.tolerance)
-        slope = np.where(best.converged, (contrast * best.coefficients).sum(axis=1), np.nan)
-        fits = self.criterion.fits(moments, best.log_smoothing)
-        # A random effect's variance is σ² / λ, with σ² = RSS / (n - edf).
-        scale = fits.residual_squares / (moments.n - fits.column_edf.sum(axis=1))
-        variances = np.maximum(scale, 0)[:, None] / np.exp(best.log_smoothing)
-        results[usable] = np.column_stack([slope, np.sqrt(variances[:, self.random_parameters])])
-        results[np.isnan(results[:, 0])] = np.nan
-        return results
+            best = best_of_minima(criterion, search_range(criterion), tolerance, doubtful)
+        for at, regression in enumerate(batch):
+            regression._best = Optimum(*(part[at : at + 1] for part in best))
 
 
 def fit_model(
@@ -196,89 +182,5 @@ def fit_model(
     weights: Floats,
     clusters: Clusters | None = None,
 ) -> SlopeFit:
-    """Fit `model` to complete rows. Given `clusters`, prepare to resample them too."""
-    design = build_design(model, table, clusters.names if clusters else ())
-    rows = design.rows(table)
-    response = response - design.offset_in(table)
-    criterion = Criterion(model.smoothing, *design.penalties())
-    # Sums of squares lose digits to a large mean, which an intercept can take back afterwards.
-    level = np.average(response, weights=weights) if design.linear.parametric.has_intercept else 0
-    if model.slope:
-        slopes = design.slopes(table, model.slope, random=False).shared
-    else:
-        slopes = np.zeros_like(rows.shared)
-    one_cluster = Clusters(np.zeros(len(table), dtype=int), size=1, names=())
-    totals = _Totals.of(rows, response - level, weights, slopes, clusters or one_cluster)
-    moments, contrast = totals.resample(np.ones((1, len(totals.n))), criterion)
-    if np.isnan(contrast).any():
-        raise FitError(
-            f"The slope of {model.slope} cannot be told apart from the formula's other terms, "
-            "which vary in step with it in these rows. Take those terms out."
-        )
-
-    bounds = search_range(criterion, moments)
-    tolerance = min(_TOLERANCE_PER_ROW * len(table), _LOOSEST_TOLERANCE)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        best = best_of_minima(criterion, moments, bounds, tolerance, design.shrinkage_parameters())
-        fits = criterion.fits(moments, best.log_smoothing)
-    fitted = _fitted_model(design, rows, fits, best, response, weights, level)
-
-    slope = contrast[0] @ fitted.coefficients[: fits.q]
-    slope_error = np.sqrt(fitted.scale) * np.linalg.norm(contrast[0] @ fitted.root[: fits.q])
-    refit = None
-    if clusters is not None:
-        refit = _ClusterRefit(
-            totals=totals,
-            criterion=criterion,
-            bounds=bounds,
-            start=_start_for_replicates(best),
-            tolerance=tolerance * _REPLICATE_FACTOR,
-            random_parameters=design.random_parameters(),
-        )
-    return SlopeFit(fitted, float(slope), float(slope_error), refit)
-
-
-def _fitted_model(
-    design: Design,
-    rows: ModelMatrix,
-    fits: PenalisedFits,
-    best: Optimum,
-    response: Floats,
-    weights: Floats,
-    level: float,
-) -> FittedModel:
-    """The only one of the `fits`, with `level` back in its intercept, and σ² = RSS / (n - edf)."""
-    freedom = len(response) - fits.column_edf.sum()
-    if not (np.isfinite(best.score[0]) and freedom >= 1):
-        raise FitError(
-            f"The {len(response):,} usable rows are too few, or too alike, for this formula. "
-            "Take terms out, or lower k."
-        )
-    q = fits.q
-    coefficients = fits.coefficients[0].copy()
-    coefficients[0] += level
-    by_block = coefficients[q:].reshape(rows.local.shape[1], design.blocks).T
-    local_effects = (rows.local * by_block[rows.block]).sum(axis=1)
-    residuals = response - rows.shared @ coefficients[:q] - local_effects
-    root = fits.root[0].copy()
-    root[:q][fits.moments.pinned[0]] = 0
-    return FittedModel(
-        design=design,
-        coefficients=coefficients,
-        root=root,
-        block_inverse=fits.block_inverse[0],
-        column_edf=fits.column_edf[0],
-        log_smoothing=best.log_smoothing[0],
-        scale=float(weights @ residuals**2 / freedom),
-        residuals=residuals,
-        converged=bool(best.converged[0]),
-    )
-
-
-def _start_for_replicates(best: Optimum) -> Floats:
-    """The first point of the search that came close to the optimum in score.
-
-    The optimum itself may lie on a plateau, such as a variance of zero, that a replicate could
-    never leave. This point is near it, yet still on a slope.
-    """
-    return next(at[0] for score, at in best.path if score[0] < best.score[0] + _NEAR_OPTIMUM)
+    """Fit one `Regression`."""
+    return Regression(model, table, response, weights, clusters).fit()

@@ -36,16 +36,16 @@ def random_terms(
     if not factors:
         return [PenalisedSlope(smooth, by) for by in copies]
 
-    coded = [evaluator.factor(node, table) for node in factors]
-    sizes = tuple(len(factor.categories) for factor in coded)
+    levels = [evaluator.levels(node, table) for node in factors]
+    sizes = tuple(map(len, levels))
     if max(sizes) == 1:
         raise FitError(
             f"{smooth.label} needs more than one {factors[0]}, but the usable rows have only "
-            f"{coded[0].categories[0]}. Take the random effects of {factors[0]} out of the formula."
+            f"{levels[0][0]}. Take the random effects of {factors[0]} out of the formula."
         )
     names = {name for node in smooth.inputs for name in node.names}
     slopes = numbers if curve is None else ()
-    combinations = _sparse_combinations(factors, coded)
+    combinations = _sparse_combinations(factors, table, evaluator)
     return [
         RandomTerm(smooth.label + by.suffix, names, factors, sizes, slopes, by, combinations, curve)
         for by in copies
@@ -94,10 +94,11 @@ def _require_one_factor(smooth: Smooth, factors: tuple[Node, ...]) -> None:
 
 
 def _sparse_combinations(
-    factors: tuple[Node, ...], coded: list[pd.Categorical]
+    factors: tuple[Node, ...], table: pd.DataFrame, evaluator: Evaluator
 ) -> Combinations | None:
     if len(factors) == 1:
         return None
+    coded = [evaluator.factor(node, table) for node in factors]
     seen = pd.MultiIndex.from_arrays([factor.codes for factor in coded]).unique()
     possible = math.prod(len(factor.categories) for factor in coded)
     if len(seen) >= (1 - _MOSTLY_EMPTY) * possible:

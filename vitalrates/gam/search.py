@@ -7,7 +7,6 @@ import numpy as np
 
 from vitalrates._arrays import Floats, Ints, Mask
 from vitalrates.gam.criteria import Criterion, Quadratic
-from vitalrates.gam.system import Moments
 
 _MOST_STEPS = 200
 # In log smoothing, along any one axis of the Hessian.
@@ -24,6 +23,8 @@ _NEGLIGIBLE_FALL = 0.1
 # one also keeps a random effect from becoming aliased with the intercept.
 _WEAKEST = 1e-8
 _STRONGEST = 1e9
+# A score within this much of the optimum is close to it, in units of deviance.
+_NEAR_OPTIMUM = 0.25
 # Other minima are sought from this far to either side of the neutral start, in log smoothing.
 _OTHER_STARTS = (-4.0, 4.0)
 # One must be better by this much, in units of deviance, to count as another.
@@ -31,11 +32,15 @@ _CLEARLY_BETTER = 0.01
 
 
 class Range(NamedTuple):
-    """Bounds on the log smoothing parameters, and a neutral place to start."""
+    """Bounds on the log smoothing parameters, and a place to start. All are (b, m)."""
 
     low: Floats
     start: Floats
     high: Floats
+
+    def take(self, chosen: Ints) -> "Range":
+        """Some of the data sets."""
+        return Range(self.low[chosen], self.start[chosen], self.high[chosen])
 
 
 class Optimum(NamedTuple):
@@ -43,27 +48,35 @@ class Optimum(NamedTuple):
 
     log_smoothing: Floats
     score: Floats
+    #: See `Evaluation`.
     coefficients: Floats
+    scale: Floats
     converged: Mask
-    #: The score and the log smoothing parameters after each step.
-    path: list[tuple[Floats, Floats]]
+    #: The first point of the search that came close in score. The optimum itself may lie on a
+    #: plateau, such as a variance of zero, that a search of resampled data could never leave. This
+    #: point is near it, yet still on a slope.
+    approach: Floats
 
 
-def search_range(criterion: Criterion, moments: Moments) -> Range:
-    """The range for the first data set, from how each penalty compares with the data.
+def search_range(criterion: Criterion) -> Range:
+    """The range for each data set, from how each penalty compares with the data.
 
-    A column's penalty balances its data at log λ = log(its sum of squares / its penalty).
+    A column's penalty balances its data at log λ = log(its sum of squares / its penalty). The
+    neutral start is the mean of that.
     """
-    local = np.einsum("iig->i", moments.local[0]) / moments.count.shape[1]
-    squares = np.concatenate([np.diag(moments.shared[0])[:-1], local])
-    low, start, high = [], [], []
-    for penalty in np.vstack([criterion.shared, criterion.local]).T:
-        used = (penalty > 0) & (squares > 0)
-        balance = np.log(squares[used] / penalty[used]) if used.any() else np.zeros(1)
-        low.append(balance.min() + np.log(_WEAKEST))
-        start.append(balance.mean())
-        high.append(balance.max() + np.log(_STRONGEST))
-    return Range(np.array(low), np.array(start), np.array(high))
+    moments, penalties = criterion.moments, criterion.penalties
+    local = np.einsum("biig->bi", moments.local) / moments.copies.shape[1]
+    shared = moments.shared.diagonal(axis1=1, axis2=2)[:, :-1]
+    squares = np.concatenate([shared, local], axis=1)[:, :, None]
+    used = (penalties > 0) & (squares > 0)
+    balance = np.log(np.divide(squares, penalties, out=np.ones(used.shape), where=used))
+    # A parameter without any data balances at 0.
+    used |= ~used.any(axis=1, keepdims=True)
+    return Range(
+        low=balance.min(axis=1, where=used, initial=np.inf) + np.log(_WEAKEST),
+        start=balance.mean(axis=1, where=used),
+        high=balance.max(axis=1, where=used, initial=-np.inf) + np.log(_STRONGEST),
+    )
 
 
 def _newton_steps(at: Floats, score: Quadratic, bounds: Range) -> tuple[Floats, Floats]:
@@ -90,46 +103,47 @@ def _newton_steps(at: Floats, score: Quadratic, bounds: Range) -> tuple[Floats, 
 class _Descent:
     """The best point so far in each data set, and the share of a Newton step to try from it."""
 
-    def __init__(
-        self, criterion: Criterion, moments: Moments, start: Floats, bounds: Range
-    ) -> None:
+    def __init__(self, criterion: Criterion, bounds: Range) -> None:
         self._criterion = criterion
-        self._moments = moments
         self._bounds = bounds
-        self.at = start.copy()
-        self.score, self.coefficients = criterion(moments, self.at)
-        self.damping = np.ones(len(start))
-        self.path = [(self.score.value.copy(), self.at.copy())]
+        self.at = bounds.start.copy()
+        self.score, self.coefficients, self.scale = criterion.at(self.at)
+        self.damping = np.ones(len(self.at))
+        self._path = [(self.score.value.copy(), self.at.copy())]
 
     def try_steps(self, active: Ints, steps: Floats) -> None:
         """Take those `steps` that lower the score. The others will be tried at half the length."""
         damping = self.damping[active]
         trial = self.at[active] + damping[:, None] * steps
-        trial = np.clip(trial, self._bounds.low, self._bounds.high)
+        trial = trial.clip(self._bounds.low[active], self._bounds.high[active])
         all_active = len(active) == len(self.at)
-        moments = self._moments if all_active else self._moments.take(active)
-        score, coefficients = self._criterion(moments, trial)
+        criterion = self._criterion if all_active else self._criterion.take(active)
+        score, coefficients, scale = criterion.at(trial)
 
         better = score.value < self.score.value[active]
         moved = active[better]
-        self.at[moved] = trial[better]
-        self.coefficients[moved] = coefficients[better]
-        for kept, new in zip(self.score, score, strict=True):
-            kept[moved] = new[better]
+        kept = (self.at, self.coefficients, self.scale, *self.score)
+        for old, new in zip(kept, (trial, coefficients, scale, *score), strict=True):
+            old[moved] = new[better]
         self.damping[active] = np.where(better, np.minimum(2 * damping, 1), damping / 2)
-        self.path.append((self.score.value.copy(), self.at.copy()))
+        self._path.append((self.score.value.copy(), self.at.copy()))
+
+    def approach(self) -> Floats:
+        """See `Optimum`."""
+        scores, points = map(np.array, zip(*self._path, strict=True))
+        first_close = np.argmax(scores < self.score.value + _NEAR_OPTIMUM, axis=0)
+        return points[first_close, np.arange(len(first_close))]
 
 
-def minimise(
-    criterion: Criterion, moments: Moments, start: Floats, bounds: Range, tolerance: float
-) -> Optimum:
-    """Descend from `start` (b, m) until a step promises to lower the score by under `tolerance`."""
-    descent = _Descent(criterion, moments, start, bounds)
-    converged = np.zeros(len(start), dtype=bool)
+def minimise(criterion: Criterion, bounds: Range, tolerance: Floats) -> Optimum:
+    """Descend from the start until a step promises to lower the score by under `tolerance` (b)."""
+    descent = _Descent(criterion, bounds)
+    converged = np.zeros(len(tolerance), dtype=bool)
     active = np.flatnonzero(np.isfinite(descent.score.value))
     for _ in range(_MOST_STEPS):
-        steps, fall = _newton_steps(descent.at[active], descent.score.take(active), bounds)
-        arrived = fall < tolerance
+        score = descent.score.take(active)
+        steps, fall = _newton_steps(descent.at[active], score, bounds.take(active))
+        arrived = fall < tolerance[active]
         stalled = descent.damping[active] < _STALLED_DAMPING
         converged[active] = arrived | (stalled & (fall < _NEGLIGIBLE_FALL))
         going_on = ~(arrived | stalled)
@@ -137,25 +151,33 @@ def minimise(
             break
         active = active[going_on]
         descent.try_steps(active, steps[going_on])
-    return Optimum(descent.at, descent.score.value, descent.coefficients, converged, descent.path)
+    return Optimum(
+        log_smoothing=descent.at,
+        score=descent.score.value,
+        coefficients=descent.coefficients,
+        scale=descent.scale,
+        converged=converged,
+        approach=descent.approach(),
+    )
 
 
 def best_of_minima(
-    criterion: Criterion, moments: Moments, bounds: Range, tolerance: float, doubtful: Sequence[int]
+    criterion: Criterion, bounds: Range, tolerance: Floats, doubtful: Sequence[int]
 ) -> Optimum:
-    """The minimum for one data set, sought again from both sides of each `doubtful` parameter.
+    """Each data set's minimum, sought again from both sides of each `doubtful` parameter.
 
     The score of a shrinkage spline often has two minima: with a curve, and with little but a line.
     GCV is not searched again, since its lowest minimum is often one that overfits.
     """
-    best = minimise(criterion, moments, bounds.start[None], bounds, tolerance)
+    best = minimise(criterion, bounds, tolerance)
     if criterion.name == "GCV":
         return best
     for parameter in doubtful:
         for shift in _OTHER_STARTS:
             start = best.log_smoothing.copy()
-            start[0, parameter] = bounds.start[parameter] + shift
-            other = minimise(criterion, moments, start, bounds, tolerance)
-            if other.converged[0] and other.score[0] < best.score[0] - _CLEARLY_BETTER:
-                best = other
+            start[:, parameter] = bounds.start[:, parameter] + shift
+            other = minimise(criterion, bounds._replace(start=start), tolerance)
+            is_better = other.converged & (other.score < best.score - _CLEARLY_BETTER)
+            for old, new in zip(best, other, strict=True):
+                old[is_better] = new[is_better]
     return best

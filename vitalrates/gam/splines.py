@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from vitalrates._arrays import Floats
+from vitalrates._arrays import Floats, in_parts
 
 #: A shrinkage spline gives the functions that were free this share of its least penalty.
 SHRINKAGE = 0.1
@@ -26,6 +26,10 @@ class Spline(ABC):
     @abstractmethod
     def __call__(self, x: Floats) -> Floats:
         """The basis functions at `x`, which has one column per variable."""
+
+    def mixtures(self, x: Floats, mix: Floats) -> Floats:
+        """For each column of `mix`, that mixture of the functions at `x`, as (mixture, row)."""
+        return mix.T @ self(x).T
 
 
 class CubicSpline(Spline):
@@ -54,29 +58,56 @@ class CubicSpline(Spline):
         self.free = 1 if cyclic else 2
 
     def __call__(self, x: Floats) -> Floats:
-        """The basis at `x`: periodic, or else straight beyond the outer knots.
+        """The basis at `x`: periodic, or else straight beyond the outer knots."""
+        return self.mixtures(x, np.eye(len(self.penalty))).T
 
-        Between two knots a gap h apart, each knot adds w f + (w³ - w) h² f'' / 6, where f is its
-        value, and its weight w falls from 1 at the knot itself to 0 at the other.
+    def mixtures(self, x: Floats, mix: Floats) -> Floats:
+        """See `Spline.mixtures`.
+
+        A function is its value at the first knot, plus what it rises in each gap up to x. That rise
+        is a cubic in the share u of the gap that lies below x.
         """
         knots = self._knots
         at = x[:, 0]
         if self._cyclic:
             at = knots[0] + (at - knots[0]) % (knots[-1] - knots[0])
-        left = np.clip(np.searchsorted(knots, at) - 1, 0, len(knots) - 2)
-        right = (left + 1) % len(self.penalty)
-        gap = knots[left + 1] - knots[left]
-        share = (at - knots[left]) / gap
-        straight, curved = np.zeros((2, len(self.penalty), len(at)))
-        rows = np.arange(len(at))
-        for knot, weight in ((left, 1 - share), (right, share)):
-            # w³ from 0 to 1, and its tangent beyond.
-            inside = np.clip(weight, 0, 1)
-            cube = inside * inside * (3 * weight - 2 * inside)
-            straight[knot, rows] = weight
-            curved[knot, rows] = (cube - weight) * gap * gap / 6
-        straight += self._second.T @ curved
-        return straight.T
+        rises = mix.T @ self._rises()
+        values = np.empty((len(rises), len(at)))
+        for rows in in_parts(len(at), width=rises.shape[1]):
+            np.matmul(rises, self._powers_of_shares(at[rows]), out=values[:, rows])
+        return values
+
+    def _powers_of_shares(self, at: Floats) -> Floats:
+        """One row each for 1, the distances before and beyond the knots, and u, u², u³ by gap."""
+        knots = self._knots
+        powers = np.empty((3 * len(knots), len(at)))
+        powers[0] = 1
+        np.minimum(at - knots[0], 0, out=powers[1])
+        np.maximum(at - knots[-1], 0, out=powers[2])
+        share, square, cube = powers[3:].reshape(3, len(knots) - 1, len(at))
+        np.subtract(at, knots[:-1, None], out=share)
+        share *= 1 / np.diff(knots)[:, None]
+        share.clip(0, 1, out=share)
+        np.multiply(share, share, out=square)
+        np.multiply(square, share, out=cube)
+        return powers
+
+    def _rises(self) -> Floats:
+        """What each function takes of `_powers_of_shares`.
+
+        Over a gap h, from a value f₀ and second derivative f₀'' to f₁ and f₁'', it rises by
+
+            (f₁ - f₀ - h² (2 f₀'' + f₁'') / 6) u + h² f₀'' u² / 2 + h² (f₁'' - f₀'') u³ / 6.
+        """
+        gap = np.diff(self._knots)[:, None]
+        at_knots = np.arange(len(self._knots)) % len(self.penalty)
+        values, second = np.eye(len(self.penalty))[at_knots], self._second[at_knots]
+        quadratic = gap**2 * second[:-1] / 2
+        cubic = gap**2 * (second[1:] - second[:-1]) / 6
+        linear = values[1:] - values[:-1] - quadratic - cubic
+        slope_before = linear[0] / gap[0]
+        slope_beyond = (linear[-1] + 2 * quadratic[-1] + 3 * cubic[-1]) / gap[-1]
+        return np.vstack([values[0], slope_before, slope_beyond, linear, quadratic, cubic]).T
 
 
 class PSpline(Spline):
@@ -119,7 +150,11 @@ class Recombined(Spline):
 
     def __call__(self, x: Floats) -> Floats:
         """The basis at `x`."""
-        return self._spline(x) @ self._mix
+        return self._spline.mixtures(x, self._mix).T
+
+    def mixtures(self, x: Floats, mix: Floats) -> Floats:
+        """See `Spline.mixtures`."""
+        return self._spline.mixtures(x, self._mix @ mix)
 
 
 def orthogonal_to(vector: Floats) -> Floats:

@@ -6,7 +6,8 @@ of the eigenvectors. Summing to zero then means dropping its column and centring
 leaves the penalties as they were.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 
 import numpy as np
@@ -66,7 +67,7 @@ class _RotatedSpline:
 
     def __call__(self, x: Floats) -> Floats:
         """One row per function, so that each lies together in memory."""
-        return self.rotation.T @ self._spline(x[:, self._variables]).T
+        return self._spline.mixtures(x[:, self._variables], self.rotation)
 
 
 def distinct_points(smooth: Smooth, x: Floats, variables: slice, k: int) -> Floats:
@@ -118,19 +119,26 @@ def _cubic_knots(
     smooth: Smooth, k: int, distinct: Floats, given: Floats, *, cyclic: bool
 ) -> Floats:
     """The `given` knots, or else `k` quantiles of the `distinct` values and a cycle's ends."""
-    shares = np.linspace(0, 1, k)
     if len(given) == 0:
-        return np.quantile(distinct, shares)
+        return _quantiles(distinct[:, 0], k)
     if cyclic and len(given) == 2:
         if distinct.min() < given[0] or distinct.max() > given[1]:
             raise FitError(
                 f"{smooth.label}: the data run from {distinct.min():g} to {distinct.max():g}, "
                 f"beyond the cycle from {given[0]:g} to {given[1]:g}. Widen or shift the knots."
             )
-        return np.quantile(np.union1d(distinct, given), shares)
+        return _quantiles(np.union1d(distinct, given), k)
     if len(given) != k or len(np.unique(given)) < k:
         raise FormulaError(f"{smooth.label} needs {k} distinct knots, or for 'cc' the two ends.")
     return given
+
+
+def _quantiles(ascending: Floats, k: int) -> Floats:
+    """`k` of them, evenly spaced from the least value to the greatest."""
+    last = len(ascending) - 1
+    ranks = np.linspace(0, last, k)
+    below = np.minimum(ranks.astype(int), last - 1)
+    return ascending[below] + (ranks - below) * (ascending[below + 1] - ascending[below])
 
 
 def _tensor_product(left: Floats, right: Floats) -> Floats:
@@ -153,7 +161,7 @@ def _with_mean_zero(means: Floats, penalty: Floats) -> tuple[Floats, Floats]:
 
 
 def _inputs(smooth: Smooth, table: pd.DataFrame, evaluator: Evaluator) -> Floats:
-    return np.column_stack([evaluator.numbers(x, table, smooth.label) for x in smooth.variables])
+    return np.array([evaluator.numbers(x, table, smooth.label) for x in smooth.variables]).T
 
 
 class Surface:
@@ -186,22 +194,57 @@ class Surface:
         self._centre: Floats | None = None if drops_constant else np.zeros(len(penalty))
 
     @property
+    def smooth(self) -> Smooth:
+        """The term of the formula that it was built for."""
+        return self._smooth
+
+    @property
     def variables(self) -> tuple[Node, ...]:
         """The expressions that it is a function of."""
         return self._smooth.variables
 
-    def _products(self, x: Floats) -> Floats:
-        return reduce(_tensor_product, (margin(x) for margin in self._margins))[self._dropped :].T
+    def _leading_and_last(self, x: Floats) -> tuple[Floats, Floats]:
+        """The products of all margins but the last, and the last. Both are (function, row)."""
+        *leading, last = (margin(x) for margin in self._margins)
+        return reduce(_tensor_product, leading) if leading else np.ones((1, len(x))), last
 
-    def __call__(self, table: pd.DataFrame) -> Floats:
+    def _write_products(self, x: Floats, into: Floats) -> None:
+        (first, *others), last = self._leading_and_last(x)
+        end = len(last) - self._dropped
+        np.multiply(first, last[self._dropped :], out=into.T[:end])
+        for function in others:
+            np.multiply(function, last, out=into.T[end : end + len(last)])
+            end += len(last)
+
+    def _products(self, x: Floats) -> Floats:
+        width = math.prod(len(margin.penalty) for margin in self._margins) - self._dropped
+        products = np.empty((len(x), width), order="F")
+        self._write_products(x, products)
+        return products
+
+    def write(self, table: pd.DataFrame, into: Floats) -> None:
         """The basis, centred on the first rows that it is given, which are those fitted."""
-        columns = self._products(_inputs(self._smooth, table, self._evaluator))
-        if self._mix is not None:
-            columns = columns @ self._mix
+        x = _inputs(self._smooth, table, self._evaluator)
+        if self._mix is None:
+            self._write_products(x, into)
+        else:
+            into[:] = self._products(x) @ self._mix
         if self._centre is None:
-            self._centre = columns.mean(axis=0)
-        columns -= self._centre
-        return columns
+            self._centre = into.mean(axis=0)
+        into -= self._centre
+
+    def values_in(self, table: pd.DataFrame) -> Callable[[Floats], Floats]:
+        """From coefficients to the surface in these rows. Only the margins are kept in memory."""
+        centre = self._centre
+        assert centre is not None
+        leading, last = self._leading_and_last(_inputs(self._smooth, table, self._evaluator))
+
+        def values(coefficients: Floats) -> Floats:
+            of_products = coefficients if self._mix is None else self._mix @ coefficients
+            grid = np.append(np.zeros(self._dropped), of_products).reshape(len(leading), len(last))
+            return np.einsum("an,an->n", leading, grid @ last) - centre @ coefficients
+
+        return values
 
 
 class RandomCurve:

@@ -7,8 +7,8 @@ coefficients are equal, so one copy serves: scaled by sqrt(c) in sums over coeff
 c times in traces and determinants.
 """
 
-from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,20 +22,19 @@ _RELATIVE_ROUNDING = 1e-5
 _ABSOLUTE_ROUNDING = 1e-9
 
 
-@dataclass(frozen=True)
-class Moments:
+class Moments(NamedTuple):
     """Cross-products of the model matrix and response. The response is the last shared column."""
 
     shared: Floats  # b, q + 1, q + 1
-    cross: Floats  # b, i, g, q + 1; times sqrt(count)
+    cross: Floats  # b, i, g, q + 1; times sqrt(copies)
     local: Floats  # b, i, j, g
-    count: Floats  # b, g
+    copies: Floats  # b, g; how often each block occurs
     n: Floats  # b
     pinned: Mask  # b, q; unpenalised columns that are aliased, and held at zero
 
     def take(self, chosen: Ints) -> "Moments":
         """Some of the data sets."""
-        return Moments(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        return Moments(*(each[chosen] for each in self))
 
 
 def pin_aliased(shared: Floats, cross: Floats, free: Mask, contrast: Floats) -> tuple[Mask, Mask]:
@@ -86,30 +85,54 @@ def _invert_blocks(blocks: Floats) -> tuple[Floats, Floats]:
     return -inverse, log_det
 
 
-def _inverse_roots(matrices: Floats) -> tuple[Floats, Floats]:
-    """U with U U' the inverse of each matrix, and the log determinants; NaN where singular."""
+def _invert_to_roots(matrices: Floats) -> Floats:
+    """Turn each matrix, in place, into U with U U' its inverse; or into NaN if it is singular.
+
+    Returns the log determinants.
+    """
     from scipy.linalg.lapack import dpotrf, dtrtri
 
-    roots = np.full_like(matrices, np.nan)
-    for root, matrix in zip(roots, matrices, strict=True):
-        lower, failed = dpotrf(matrix.T, lower=True, overwrite_a=True)
-        if not failed:
-            root[:] = dtrtri(lower, lower=True, overwrite_c=True)[0].T
-    return roots, -2 * np.log(np.einsum("bqq->bq", roots)).sum(axis=1)
+    for matrix in matrices.mT:
+        _, failed = dpotrf(matrix, lower=True, overwrite_a=True)
+        if failed:
+            matrix[:] = np.nan
+        else:
+            dtrtri(matrix, lower=True, overwrite_c=True)
+    return -2 * np.log(matrices.diagonal(axis1=1, axis2=2)).sum(axis=1)
+
+
+def per_block(blocks: Floats, local: Floats) -> Floats:
+    """Each block's own matrix (b, i, j, g) times its rows of `local` (b, j, g, any)."""
+    return np.einsum("bijg,bjgk->bigk", blocks, local)
+
+
+def in_one_run(local: Floats) -> Floats:
+    """An array (b, i, g, any) with one axis that runs over all the local coefficients."""
+    sets, width, blocks, columns = local.shape
+    return local.reshape(sets, width * blocks, columns)
+
+
+def within_blocks(left: Floats, right: Floats) -> Floats:
+    """The diagonal blocks (b, i, j, g) of `left` times `right`', both (b, i, g, q)."""
+    return np.vecdot(left[:, :, None], right[:, None])
 
 
 class PenalisedFits:
     """The penalised fit of each data set, given the diagonals of its penalty.
 
-    Eliminating the blocks leaves a small dense system. The inverse of the penalised cross-product
-    matrix is then `root` `root`' plus `block_inverse` on the diagonal blocks, and is never formed.
+    Eliminating the blocks leaves a small dense system, so the inverse A of the penalised
+    cross-products is never formed. With the cross-products G of the shared columns, L of the local
+    ones and C between them:
+
+        block_inverse   B = (L + S_local)⁻¹
+        explained       E = B C
+        shared_inverse  P = (G - C' E + S_shared)⁻¹ = U U'
+        mixed_inverse   F = E P
+
+        A = |  P     -F'    |
+            | -F   F E' + B |
+
     Coefficients run: shared ones, then each local column through all blocks.
-
-    With the cross-products G of the shared columns, L of the local ones and C between them:
-
-        block_inverse B = (L + S_local)⁻¹
-        U U' = (G - C' B C + S_shared)⁻¹
-        root = U stacked on -B C U
     """
 
     def __init__(self, moments: Moments, shared_penalty: Floats, local_penalty: Floats) -> None:
@@ -120,48 +143,55 @@ class PenalisedFits:
         q = columns - 1
         #: The number of shared coefficients.
         self.q = q
+        self._by_block = (sets, width, blocks)
 
         ridge = np.eye(width)[:, :, None] * local_penalty[:, :, None, None]
         self.block_inverse, block_log_det = _invert_blocks(moments.local + ridge)
-        cross = moments.cross.reshape(sets, width * blocks, columns)
-        explained = self._per_block(cross)
-        reduced = moments.shared - cross.mT @ explained
+        explained = in_one_run(per_block(self.block_inverse, moments.cross))
+        self.explained = explained[:, :, :q]
+        reduced = in_one_run(moments.cross).mT @ explained
+        np.subtract(moments.shared, reduced, out=reduced)
 
-        dense = reduced[:, :q, :q].copy()
-        np.einsum("bqq->bq", dense)[:] += shared_penalty
-        upper, log_det = _inverse_roots(dense)
-        self.root = np.concatenate([upper, -(explained[:, :, :q] @ upper)], axis=1)
+        self._upper = reduced[:, :q, :q].copy()
+        self._upper.reshape(sets, q * q)[:, :: q + 1] += shared_penalty
         #: log|X'WX + S|.
-        self.log_det = log_det + (moments.count * block_log_det).sum(axis=1)
+        self.log_det = _invert_to_roots(self._upper) + np.vecdot(moments.copies, block_log_det)
+        self.shared_inverse = self._upper @ self._upper.mT
+        self.mixed_inverse = self.explained @ self.shared_inverse
 
-        whitened = upper.mT @ reduced[:, :q, q:]
-        self.coefficients = (self.root @ whitened)[:, :, 0]
-        self.coefficients[:, q:] += explained[:, :, q]
+        whitened = self._upper.mT @ reduced[:, :q, q:]
+        shared = self._upper @ whitened
+        local = explained[:, :, q:] - self.explained @ shared
+        self.coefficients = np.concatenate([shared, local], axis=1)[:, :, 0]
         #: The residual sum of squares plus the penalty.
         self.penalised_squares = reduced[:, q, q] - (whitened**2).sum(axis=(1, 2))
 
-    def _per_block(self, local: Floats) -> Floats:
-        """`block_inverse` times an array whose second axis runs over the local coefficients."""
-        shape = (*self.moments.cross.shape[:3], local.shape[-1])
-        product = np.einsum("bijg,bjgk->bigk", self.block_inverse, local.reshape(shape))
-        return product.reshape(local.shape)
+    def by_block(self, local: Floats) -> Floats:
+        """An array whose second axis runs over the local coefficients, as (b, i, g, any)."""
+        return local.reshape(*self._by_block, local.shape[-1])
 
     def solve(self, vectors: Floats) -> Floats:
-        """The inverse of the penalised cross-product matrix times `vectors` (b, p, any)."""
-        product = self.root @ (self.root.mT @ vectors)
-        product[:, self.q :] += self._per_block(vectors[:, self.q :])
-        return product
+        """A times `vectors` (b, p, any)."""
+        shared, local = vectors[:, : self.q], vectors[:, self.q :]
+        shared = self.shared_inverse @ (shared - self.explained.mT @ local)
+        local = in_one_run(per_block(self.block_inverse, self.by_block(local)))
+        return np.concatenate([shared, local - self.explained @ shared], axis=1)
+
+    @cached_property
+    def root(self) -> Floats:
+        """R (b, p, q), such that A is R R' plus `block_inverse` on the diagonal blocks."""
+        return np.concatenate([self._upper, -(self.explained @ self._upper)], axis=1)
 
     @cached_property
     def penalty(self) -> Floats:
         """The penalty's diagonal, for every coefficient."""
-        local = np.repeat(self.local_penalty, self.moments.count.shape[1], axis=1)
+        local = np.repeat(self.local_penalty, self.moments.copies.shape[1], axis=1)
         return np.concatenate([self.shared_penalty, local], axis=1)
 
     @cached_property
     def residual_squares(self) -> Floats:
         """The weighted residual sum of squares."""
-        return self.penalised_squares - (self.penalty * self.coefficients**2).sum(axis=1)
+        return self.penalised_squares - np.vecdot(self.penalty, self.coefficients**2)
 
     @cached_property
     def column_edf(self) -> Floats:
@@ -173,5 +203,5 @@ class PenalisedFits:
         shrunk = self.penalty * np.einsum("bpq,bpq->bp", self.root, self.root)
         shared = np.where(moments.pinned, 0, 1) - shrunk[:, : self.q]
         own = 1 - np.einsum("biig->big", self.block_inverse) * self.local_penalty[:, :, None]
-        local = moments.count[:, None] * own - shrunk[:, self.q :].reshape(own.shape)
+        local = moments.copies[:, None] * own - shrunk[:, self.q :].reshape(own.shape)
         return np.concatenate([shared, local.sum(axis=2)], axis=1)

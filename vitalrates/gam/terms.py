@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,6 +35,15 @@ class ModelTerm(ABC):
     @abstractmethod
     def matrix(self, table: pd.DataFrame) -> Floats:
         """The term's columns for the rows of `table`."""
+
+    def write(self, table: pd.DataFrame, into: Floats) -> None:
+        """Put its `matrix` into its place in a larger one."""
+        into[:] = self.matrix(table)
+
+    def values_in(self, table: pd.DataFrame) -> Callable[[Floats], Floats]:
+        """A function from the term's coefficients to its value in each row of `table`."""
+        matrix = self.matrix(table)
+        return lambda coefficients: matrix @ coefficients
 
 
 class LinearTerms(ModelTerm):
@@ -123,8 +132,25 @@ class SmoothTerm(ModelTerm):
 
     def matrix(self, table: pd.DataFrame) -> Floats:
         """The smooth's columns."""
-        columns = self._surface(table)
-        return columns if self._by.node is None else columns * self._by(table)[:, None]
+        columns = np.empty((len(table), len(self.penalty)), order="F")
+        self.write(table, columns)
+        return columns
+
+    def write(self, table: pd.DataFrame, into: Floats) -> None:
+        """See `ModelTerm.write`."""
+        self._surface.write(table, into)
+        if self._by.node is not None:
+            into *= self._by(table)[:, None]
+
+    def values_in(self, table: pd.DataFrame) -> Callable[[Floats], Floats]:
+        """See `ModelTerm.values_in`."""
+        surface, by = self._surface.values_in(table), self._by(table)
+        return lambda coefficients: by * surface(coefficients)
+
+    @property
+    def surface_and_by(self) -> tuple[Surface, Multiplier]:
+        """The two whose product it is."""
+        return self._surface, self._by
 
 
 def smooth_terms(

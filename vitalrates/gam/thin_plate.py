@@ -5,14 +5,13 @@ from itertools import product
 
 import numpy as np
 
-from vitalrates._arrays import Floats
+from vitalrates._arrays import Floats, Ints, in_parts
 from vitalrates.formula.smooths import SECOND_ORDER
 from vitalrates.gam.knots import knot_positions
 from vitalrates.gam.splines import SHRINKAGE, Recombined, Spline, shrunk
 
-# Rows of a thin-plate basis to build at a time. A surface needs each row's distance to every knot.
-_ROWS_OF_CURVE = 16_384
-_ROWS_OF_SURFACE = 512
+# Cells of the grid by which values find their place among the points of a curve.
+_MOST_GRID_CELLS = 32_768
 # Up to this size, finding all eigenpairs of a matrix is quicker than finding the leading ones.
 _SMALL_MATRIX = 60
 
@@ -32,7 +31,7 @@ class ThinPlate(Spline):
         self._points = distinct[knot_positions(len(distinct))] - centre
         polynomials = self._polynomials(self._points)
         self.free = polynomials.shape[1]
-        values, vectors = _leading_eigenpairs(self._radial_sum(self._points), len(polynomials), k)
+        values, vectors = _leading_eigenpairs(self._at_own_points(), len(polynomials), k)
         # The radial part must be orthogonal to the polynomials that go unpenalised. With the
         # eigenvalues ascending, this QR decomposition gives the functions that mgcv has.
         allowed = np.linalg.qr(vectors.T @ polynomials, mode="complete")[0][:, self.free :]
@@ -55,14 +54,19 @@ class ThinPlate(Spline):
     def _is_cubic_curve(self) -> bool:
         return self._points.shape[1] == 1 and self._order == SECOND_ORDER
 
-    def _radial_sum(self, x: Floats) -> Callable[[Floats], Floats]:
-        """A function from weights on the points to their sum of radial functions at `x`.
-
-        For d variables and the order m, the radial function at a distance r is ± r^(2m - d), times
-        log r² if d is even. The sign makes the penalty positive.
-        """
+    def _at_own_points(self) -> Callable[[Floats], Floats]:
+        """A function from weights on the points to their sum of radial functions at the points."""
         if self._is_cubic_curve:
-            return _cubic_distance_sum(x[:, 0], self._points[:, 0])
+            return _cubic_distance_sum(self._points[:, 0])
+        radial = self._radial(self._points)
+        return lambda weights: radial @ weights
+
+    def _radial(self, x: Floats) -> Floats:
+        """Each point's radial function at `x`, as (row, point).
+
+        For d variables and the order m, that at a distance r is ± r^(2m - d), times log r² if d is
+        even. The sign makes the penalty positive.
+        """
         d = x.shape[1]
         squared = sum((x[:, [axis]] - self._points[:, axis]) ** 2 for axis in range(d))
         radial = squared ** (self._order - d / 2)
@@ -70,18 +74,25 @@ class ThinPlate(Spline):
         if d % 2 == 0:
             radial *= np.log(np.maximum(squared, np.finfo(float).tiny))
             sign = -sign
-        return lambda weights: sign * (radial @ weights)
+        return radial if sign > 0 else -radial
 
     def __call__(self, x: Floats) -> Floats:
         """The basis at `x`: polynomials first, then the penalised functions."""
+        return self.mixtures(x, np.eye(len(self.penalty))).T
+
+    def mixtures(self, x: Floats, mix: Floats) -> Floats:
+        """See `Spline.mixtures`."""
         x = x - self._centre
-        basis = np.empty((len(x), len(self.penalty)), order="F")
-        basis[:, : self.free] = self._polynomials(x)
-        size = _ROWS_OF_CURVE if self._is_cubic_curve else _ROWS_OF_SURFACE
-        for start in range(0, len(x), size):
-            part = slice(start, start + size)
-            basis[part, self.free :] = self._radial_sum(x[part])(self._weights)
-        return basis
+        of_polynomials, weights = mix[: self.free], self._weights @ mix[self.free :]
+        if self._is_cubic_curve:
+            points = self._points[:, 0]
+            pieces = _cubic_pieces(points, weights)
+            pieces[:, : self.free] += of_polynomials
+            return _piecewise(x[:, 0], points, pieces)
+        values = of_polynomials.T @ self._polynomials(x).T
+        for rows in in_parts(len(x), width=len(self._points)):
+            values[:, rows] += (self._radial(x[rows]) @ weights).T
+        return values
 
 
 def standardised(plate: ThinPlate, x: Floats) -> Spline:
@@ -98,27 +109,72 @@ def shrunk_thin_plate(plate: ThinPlate, x: Floats) -> Spline:
     return shrunk(spline, polynomials, np.full(spline.free, SHRINKAGE))
 
 
-def _cubic_distance_sum(x: Floats, points: Floats) -> Callable[[Floats], Floats]:
-    """Sums of weight × |x - point|³ over sorted points, in linear time.
+def _expanded_cubes(points: Floats) -> Floats:
+    """What multiplies 1, x, x² and x³ in (x - point)³, as (power, point)."""
+    return np.array([-points * points * points, 3 * points * points, -3 * points, points**0])
 
-    Expanding the cube leaves four running sums of weight × point^j: added for the points below x
-    and subtracted for those above.
+
+def _powers(x: Floats) -> Floats:
+    return np.array([np.ones(len(x)), x, x * x, x * x * x])
+
+
+def _cubic_distance_sum(points: Floats) -> Callable[[Floats], Floats]:
+    """Sums of weight × |x - point|³ over sorted points, with x at each of them, in linear time.
+
+    Each cube is expanded in powers of x. It is added for the points below x, and subtracted for
+    those above: that is, twice the running sum less the whole.
     """
-    below = np.searchsorted(points, x)
-    of_points = np.array([np.ones(len(points)), points, points**2, points**2 * points])
-    of_x = 2 * np.array([x * x * x, -3 * x * x, 3 * x, -np.ones(len(x))])
+    cubes, powers = _expanded_cubes(points), _powers(points)
 
     def apply(weights: Floats) -> Floats:
-        columns = weights.reshape(len(points), -1).T
-        sums, running = np.empty((len(columns), len(x))), np.empty((4, len(points) + 1))
-        for column, total in zip(columns, sums, strict=True):
-            running[:, 0] = 0
-            np.cumsum(of_points * column, axis=1, out=running[:, 1:])
-            running -= running[:, -1:] / 2
-            np.einsum("jn,jn->n", of_x, running.take(below, axis=1), out=total)
-        return sums.T
+        running = np.cumsum(cubes * weights.reshape(len(points), -1).T[:, None], axis=2)
+        return (2 * np.einsum("jn,kjn->kn", powers, running) - running[:, :, -1] @ powers).T
 
     return apply
+
+
+def _cubic_pieces(points: Floats, weights: Floats) -> Floats:
+    """Such sums for any x: a cubic for each number of points below it, as (piece, power, sum)."""
+    pieces = np.zeros((len(points) + 1, 4, weights.shape[1]))
+    np.einsum("jn,nk->njk", 2 * _expanded_cubes(points), weights, out=pieces[1:])
+    pieces[0] = -_expanded_cubes(points) @ weights
+    return np.cumsum(pieces, axis=0, out=pieces)
+
+
+def _piecewise(x: Floats, points: Floats, pieces: Floats) -> Floats:
+    """Each x's own piece at that x, as (sum, row). A sparse matrix picks and multiplies at once."""
+    from scipy.sparse import csr_array
+
+    coefficients = pieces.reshape(-1, pieces.shape[2])
+    values = np.empty((pieces.shape[2], len(x)))
+    piece = _n_below(x, points)
+    for rows in in_parts(len(x), width=4):
+        part = x[rows]
+        places = (4 * piece[rows] + np.arange(4)[:, None]).T.ravel()
+        starts = np.arange(0, len(places) + 1, 4)
+        shape = (len(part), len(coefficients))
+        powers = csr_array((_powers(part).T.ravel(), places, starts), shape=shape)
+        values[:, rows] = (powers @ coefficients).T
+    return values
+
+
+def _n_below(x: Floats, points: Floats) -> Ints:
+    """How many of the sorted `points` lie below each x.
+
+    A fine grid tells that at once, except for an x whose cell holds a point.
+    """
+    n_cells = min(len(x), _MOST_GRID_CELLS)
+
+    def cell_of(values: Floats) -> Ints:
+        share = (values - points[0]) / (points[-1] - points[0])
+        return (np.fmin(np.fmax(share, 0), 1) * n_cells).astype(int)
+
+    in_cell = np.bincount(cell_of(points))
+    cells = cell_of(x)
+    below = np.cumsum(in_cell)[cells]
+    unsure = np.flatnonzero(in_cell[cells])
+    below[unsure] = np.searchsorted(points, x[unsure])
+    return below
 
 
 def _leading_eigenpairs(

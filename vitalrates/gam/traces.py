@@ -1,102 +1,96 @@
 """The traces in the derivatives of a smoothing criterion, without forming the inverse A.
 
-A is R R' + B, where R is a fit's `root` and B its `block_inverse`, which is zero outside the
-diagonal blocks. A trace of a product of A's therefore expands into terms in R alone, which are
-products of the small matrices R' S_m R, and terms with B, which are sums over the blocks.
+All penalties are diagonal. So with s_m the diagonal of S_m, and ∘ the product entry by entry,
 
-Index letters are those of `system`, with m and k for smoothing parameters.
+    tr(A S_m) = s_m' diag(A)
+    tr(A S_m A S_k) = s_m' (A ∘ A) s_k
+    tr(A S_m A S_k A S) = s_m' (A ∘ M) s_k, where M = A S A.
+
+A local column has the same penalty in all blocks, so its entries are summed over them first. That
+leaves one row for each shared and each local column, however many blocks there are.
+
+B, E, P and F are the parts of A in `system.PenalisedFits`, and E_i holds the rows of E for the
+local column i. Index letters are those of `system`, with m and k for smoothing parameters.
 """
-
-from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from vitalrates._arrays import Floats
-from vitalrates.gam.system import PenalisedFits
-
-
-class PenaltySpan(NamedTuple):
-    """The columns under one smoothing parameter, among the local or else the shared ones."""
-
-    parameter: int
-    is_local: bool
-    columns: slice
+from vitalrates.gam.system import PenalisedFits, per_block, within_blocks
 
 
 class Traces:
-    """tr(A S_m), tr(A S_m A S_k) and tr(A S_m A S_k A S) for each data set.
+    """The three traces for each data set.
 
-    `shared` (b, q, m) holds the diagonals of S_m in the shared columns. `owner` (i, m) is 1 where
-    a local column is under a parameter; each is under just one.
+    `penalties` (b, q + i, m) holds the diagonals of S_m: the shared columns, then the local ones.
     """
 
-    def __init__(
-        self, fits: PenalisedFits, shared: Floats, owner: Floats, spans: Sequence[PenaltySpan]
-    ) -> None:
-        sets, width, blocks, _ = fits.moments.cross.shape
-        q = fits.q
-        parameters = shared.shape[2]
-        self._owner = owner
-        self._count = fits.moments.count[:, None, None]
-
-        # B and the local rows of R, scaled so that every local penalty is 1; and R R' by block.
-        scale = np.sqrt(fits.local_penalty)
-        self._blocks = fits.block_inverse * (scale[:, :, None] * scale[:, None])[..., None]
-        self._root = fits.root[:, q:].reshape(sets, width, blocks, q) * scale[:, :, None, None]
-        self._overlap = np.einsum("bigq,bjgq->bijg", self._root, self._root)
-
-        # R' S_m R, which only the rows under that penalty enter.
-        self._inner = np.zeros((sets, parameters, q, q))
-        for m, is_local, columns in spans:
-            if is_local:
-                part = self._root[:, columns].reshape(sets, -1, q)
-                self._inner[:, m] = part.mT @ part.copy()
-            else:
-                part = fits.root[:, columns]
-                self._inner[:, m] = part.mT @ (part * shared[:, columns, m, None])
-        # The trace of a product of two symmetric matrices is the dot product of them, flattened.
-        self._flat = self._inner.reshape(sets, parameters, q * q)
-
-    def _by_owner(self, blocks: Floats) -> Floats:
-        """Sum (b, i, j, g) over the blocks and over each parameter's columns, to (b, m, k)."""
-        return self._owner.T @ blocks.sum(axis=3) @ self._owner
+    def __init__(self, fits: PenalisedFits, penalties: Floats) -> None:
+        self._fits = fits
+        self._penalties = penalties
+        self._explained = fits.by_block(fits.explained)
+        self._mixed = fits.by_block(fits.mixed_inverse)
+        #: E_i' E_i and F_i' F_i, as (b, i, q, q).
+        self._explained_squares = self._explained.mT @ self._explained
+        self._mixed_squares = self._mixed.mT @ self._mixed
+        #: The diagonal blocks of F E', and of B as often as each occurs.
+        self._through_shared = within_blocks(self._mixed, self._explained)
+        self._counted = fits.moments.copies[:, None, None] * fits.block_inverse
 
     def first(self) -> Floats:
-        """tr(A S_m) = tr(R' S_m R) + tr(B S_m), as (b, m)."""
-        local = np.einsum("biig->bi", self._count * self._blocks)
-        return np.einsum("bmqq->bm", self._inner) + local @ self._owner
+        """tr(A S_m), as (b, m)."""
+        shared = self._fits.shared_inverse.diagonal(axis1=1, axis2=2)
+        local = np.einsum("biig->bi", self._through_shared + self._counted)
+        return (np.concatenate([shared, local], axis=1)[:, None] @ self._penalties)[:, 0]
 
     def second(self) -> Floats:
-        """tr(A S_m A S_k), as (b, m, k).
-
-        It is tr(R' S_m R R' S_k R) + 2 tr(B S_m R R' S_k) + tr(B S_m B S_k).
-        """
-        local = self._blocks * (2 * self._overlap + self._count * self._blocks)
-        return self._flat @ self._flat.mT + self._by_owner(local)
+        """tr(A S_m A S_k), as (b, m, k)."""
+        fits = self._fits
+        on_blocks = np.vecdot(fits.block_inverse, 2 * self._through_shared + self._counted)
+        return self._between_penalties(
+            shared=fits.shared_inverse**2,
+            mixed=self._mixed_squares.diagonal(axis1=2, axis2=3),
+            local=_traces_of_products(self._mixed_squares, self._explained_squares) + on_blocks,
+        )
 
     def third(self) -> Floats:
         """tr(A S_m A S_k A S), as (b, m, k).
 
-        Each of the three A's is R R' or B, which makes eight terms. They are named here by those
-        choices, in order. Four of them have B in the middle.
+        With N = P S P + F' S F, H = E N and J = B S F,
+
+            M = |    N              -(H + J)'         |
+                | -(H + J)   H E' + J E' + E J' + B S B |
         """
-        blocks = self._blocks
-        root = self._root
-        total = self._inner.sum(axis=1)
+        fits = self._fits
+        inverse, blocks = fits.shared_inverse, fits.block_inverse
+        shared_part = (inverse * fits.shared_penalty[:, None]) @ inverse
+        shared_part += np.einsum("bi,biqr->bqr", fits.local_penalty, self._mixed_squares)
+        penalised_blocks = blocks * fits.local_penalty[:, None, :, None]
+        through_blocks = per_block(penalised_blocks, self._mixed)
+        mixed_part = fits.by_block(fits.explained @ shared_part) + through_blocks
 
-        rrr = self._flat @ (self._inner @ total[:, None]).reshape(self._flat.shape).mT
-        through_blocks = root.mT @ np.einsum("bijg,bjgq->bigq", blocks, root)
-        through_blocks = through_blocks.reshape(*root.shape[:2], total[0].size)
-        rrb = self._flat @ through_blocks.mT @ self._owner
-        brr = rrb.mT
-
-        # What joins S_k, by way of S, back to S_m: R R' S R R', B S R R' and B S B.
-        by_roots = np.einsum("bigq,bjgq->bijg", root @ total[:, None], root)
-        by_both = np.einsum("bijg,bjkg->bikg", blocks, self._overlap)
-        by_blocks = np.einsum("bijg,bjkg->bikg", blocks, blocks)
-        middle_is_b = blocks * (
-            by_roots + by_both + by_both.swapaxes(1, 2) + self._count * by_blocks
+        # J E' and E J' give sums that are each other's transposes, so twice the first will do.
+        left_of_explained = mixed_part + through_blocks
+        local = _traces_of_products(self._mixed.mT @ left_of_explained, self._explained_squares)
+        local += np.vecdot(blocks, within_blocks(left_of_explained, self._explained))
+        blocks_twice = np.einsum("bijg,bjkg->bikg", penalised_blocks, blocks)
+        local += np.vecdot(blocks_twice, self._through_shared + self._counted)
+        return self._between_penalties(
+            shared=inverse * shared_part,
+            mixed=np.einsum("bigq,bigq->biq", self._mixed, mixed_part),
+            local=(local + local.mT) / 2,
         )
-        brb = self._overlap * by_blocks
-        return rrr + rrb + brr + self._by_owner(middle_is_b + brb)
+
+    def _between_penalties(self, shared: Floats, mixed: Floats, local: Floats) -> Floats:
+        """s_m' X s_k, for a symmetric X in its parts (b, q, q), (b, i, q) and (b, i, j)."""
+        q = self._fits.q
+        of_shared, of_local = self._penalties[:, :q], self._penalties[:, q:]
+        across = of_local.mT @ (mixed @ of_shared)
+        within = of_shared.mT @ (shared @ of_shared) + of_local.mT @ (local @ of_local)
+        return within + across + across.mT
+
+
+def _traces_of_products(left: Floats, right: Floats) -> Floats:
+    """tr(left_i right_j'), as (b, i, j), for matrices (b, i, q, q)."""
+    sets, width, q, _ = left.shape
+    return np.vecdot(left.reshape(sets, width, 1, q * q), right.reshape(sets, 1, width, q * q))

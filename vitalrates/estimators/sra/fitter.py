@@ -1,8 +1,9 @@
-"""Fitting the statistical regression approach to one pair in one group."""
+"""Fitting the statistical regression approach to the pairs of one group."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import pandas as pd
 from vitalrates._arrays import Floats
 from vitalrates.errors import FitError, SurveyError, listing
 from vitalrates.estimators.core.cells import Estimate, Target
-from vitalrates.estimators.core.fitting import TargetByTarget
+from vitalrates.estimators.core.fitting import Fitter
 from vitalrates.estimators.core.notes import Note
 from vitalrates.estimators.core.resampling import Refit
 from vitalrates.estimators.core.samples import NOT_COUNTED, ZERO, Group, Ledger, Samples
@@ -18,6 +19,7 @@ from vitalrates.estimators.core.settings import formula_of
 from vitalrates.estimators.sra.inputs import RegressionInputs, is_derived
 from vitalrates.estimators.sra.model import (
     MIDPOINTS,
+    AssumedRate,
     SRARegression,
     StackedRows,
     age_in_stage_for,
@@ -26,13 +28,14 @@ from vitalrates.estimators.sra.model import (
 from vitalrates.estimators.sra.settings import SRASettings
 from vitalrates.formula.values import unknown_inputs
 from vitalrates.gam.design import Model
-from vitalrates.gam.fitting import Clusters, SlopeFit, fit_model
+from vitalrates.gam.fitting import Clusters, Regression, SlopeFit, choose_smoothing
 from vitalrates.gam.pygam_engine import fit_with_pygam
 from vitalrates.rates.development import age_at_entry, parts_before, stage_durations
 from vitalrates.stages import Pair, is_copepod
 
 _FEWEST_ROWS = 3
-_ENGINES = {"vitalrates": fit_model, "pygam": fit_with_pygam}
+# Pairs wait to have their smoothing chosen together until they hold so many numbers: 100 MB.
+_MOST_WAITING = 12_500_000
 _REPLICATES_PER_TASK = {"vitalrates": 100, "pygam": 5}
 
 _NOT_CONVERGED = Note("smoothing not converged", "The choice of smoothing did not converge.")
@@ -56,7 +59,19 @@ class _SlopesAsRates:
         return values
 
 
-class SRAFitter(TargetByTarget[SRARegression]):
+class _PairSetUp(NamedTuple):
+    """A pair's regression, before its smoothing is chosen."""
+
+    rows: StackedRows
+    table: pd.DataFrame
+    mean_age: float
+    assumed: AssumedRate
+    clusters: Clusters | None
+    #: pygam's comes ready fitted.
+    regression: Regression | SlopeFit
+
+
+class SRAFitter(Fitter[SRARegression]):
     """Applies an `SRA`'s settings to one survey."""
 
     rows_per_sample = 2
@@ -75,23 +90,55 @@ class SRAFitter(TargetByTarget[SRARegression]):
             knots=settings.knots or {},
         )
 
-    def estimate(
-        self, group: Group, target: Target, ledger: Ledger, clusters: Clusters | None
-    ) -> Estimate[SRARegression]:
-        """The mortality, followed by the standard deviation of each random effect."""
-        assert isinstance(target, Pair)
-        rows = self._stacked_rows(group, target, ledger)
-        self._note_origin_of_age(target)
+    def fit_group(
+        self, group: Group, targets: Sequence[Target], clusters: Clusters | None
+    ) -> Iterator[tuple[Estimate[SRARegression], Ledger]]:
+        """For each pair, the mortality and then the standard deviation of each random effect."""
+        waiting: list[tuple[_PairSetUp | FitError, Ledger]] = []
+        regressions = []
+        for number, pair in enumerate(targets, start=1):
+            assert isinstance(pair, Pair)
+            ledger = Ledger(group.size * self.rows_per_sample)
+            try:
+                set_up = self._set_up(group, pair, ledger, clusters)
+            except FitError as error:
+                waiting.append((error, ledger))
+            else:
+                waiting.append((set_up, ledger))
+                if isinstance(set_up.regression, Regression):
+                    regressions.append(set_up.regression)
+            is_full = sum(each.size for each in regressions) > _MOST_WAITING
+            if is_full or not regressions or number == len(targets):
+                choose_smoothing(regressions)
+                yield from ((self._outcome(each), ledger) for each, ledger in waiting)
+                waiting, regressions = [], []
+
+    def _set_up(
+        self, group: Group, pair: Pair, ledger: Ledger, clusters: Clusters | None
+    ) -> _PairSetUp:
+        rows = self._stacked_rows(group, pair, ledger)
+        self._note_origin_of_age(pair)
         if clusters is not None:
             codes = np.tile(clusters.codes, self.rows_per_sample)
             clusters = clusters._replace(codes=codes[ledger.kept])
-
         assumed = MIDPOINTS
         if self._settings.weighted_ages:
             assumed = consistent_rate(partial(self._estimate_given, rows))
         table, mean_age = rows.with_ages(assumed.rate, self._age_in_stage)
-        fit = self._regress(rows, table, clusters)
+        regression = self._regression(rows, table, clusters)
+        return _PairSetUp(rows, table, mean_age, assumed, clusters, regression)
 
+    def _outcome(self, set_up: _PairSetUp | FitError) -> Estimate[SRARegression]:
+        if isinstance(set_up, FitError):
+            return Estimate.failed(str(set_up))
+        try:
+            return self._estimate(set_up)
+        except FitError as error:
+            return Estimate.failed(str(error))
+
+    def _estimate(self, set_up: _PairSetUp) -> Estimate[SRARegression]:
+        rows, table, mean_age, assumed, clusters, regression = set_up
+        fit = _fitted(regression)
         rate = -fit.slope
         spreads = fit.model.random_spreads()
         refit = None
@@ -150,11 +197,11 @@ class SRAFitter(TargetByTarget[SRARegression]):
 
     def _estimate_given(self, rows: StackedRows, assumed_rate: float) -> float:
         table, _ = rows.with_ages(assumed_rate, self._age_in_stage)
-        return -self._regress(rows, table, clusters=None).slope
+        return -_fitted(self._regression(rows, table, clusters=None)).slope
 
-    def _regress(
+    def _regression(
         self, rows: StackedRows, table: pd.DataFrame, clusters: Clusters | None
-    ) -> SlopeFit:
+    ) -> Regression | SlopeFit:
         inputs = self._model.formula.inputs
         transformed = [node for node in inputs if is_derived(node) and node.kind != "name"]
         reasons = [
@@ -165,5 +212,9 @@ class SRAFitter(TargetByTarget[SRARegression]):
                 f"Some rows have {listing(reasons)}. Age is centred, so half of its values are "
                 "below zero; write the term so that it allows that."
             )
-        engine = _ENGINES[self._settings.engine]
+        engine = fit_with_pygam if self._settings.engine == "pygam" else Regression
         return engine(self._model, table, rows.response, rows.weights, clusters)
+
+
+def _fitted(regression: Regression | SlopeFit) -> SlopeFit:
+    return regression.fit() if isinstance(regression, Regression) else regression

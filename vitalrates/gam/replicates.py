@@ -1,0 +1,52 @@
+"""Refit an additive model to resampled clusters of its rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vitalrates._arrays import Floats
+from vitalrates.gam.criteria import Criterion
+from vitalrates.gam.search import Range, minimise
+from vitalrates.gam.totals import Totals
+
+# Cross-products in one batch of replicates. A search holds about ten times as many numbers.
+_BATCH_CELLS = 400_000
+
+
+@dataclass(frozen=True)
+class ClusterRefit:
+    """Chooses the smoothing afresh for resampled clusters, on the basis of the full data."""
+
+    totals: Totals
+    #: ``"GCV"`` or ``"REML"``, and the penalties. See `Criterion`.
+    smoothing: str
+    penalties: Floats
+    #: Of one data set, with a start near the optimum of the full data.
+    bounds: Range
+    tolerance: float
+    random_parameters: list[int]
+
+    def __call__(self, draws: Floats) -> Floats:
+        """See `SlopeFit.refit`."""
+        cells = len(self.totals.has_slope) ** 2 + self.totals.cross.size
+        n_batches = min(len(draws), 1 + len(draws) * cells // _BATCH_CELLS)
+        batches = np.array_split(draws, n_batches)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.vstack([self._batch(batch) for batch in batches])
+
+    def _batch(self, draws: Floats) -> Floats:
+        results = np.full((len(draws), 1 + len(self.random_parameters)), np.nan)
+        usable = draws @ self.totals.n > 0
+        if not usable.any():
+            return results
+        moments, contrast = self.totals.resample(draws[usable])
+        size = len(contrast)
+        criterion = Criterion(self.smoothing, moments, np.tile(self.penalties, (size, 1, 1)))
+        bounds = self.bounds.take(np.zeros(size, dtype=int))
+        best = minimise(criterion, bounds, np.full(size, self.tolerance))
+        slope = np.where(best.converged, np.vecdot(contrast, best.coefficients), np.nan)
+        # A random effect's variance is σ² / λ.
+        variances = np.maximum(best.scale, 0)[:, None] / np.exp(best.log_smoothing)
+        results[usable] = np.column_stack([slope, np.sqrt(variances[:, self.random_parameters])])
+        results[np.isnan(results[:, 0])] = np.nan
+        return results
