@@ -127,7 +127,9 @@ def test_each_corrections_move_is_a_call_away():
     fit = vr.AdjustedSRA(pairs="C2-C3", drift=False).fit(table)
     without = vr.AdjustedSRA(pairs="C2-C3", drift=False, warming=False).fit(table)
     moves = fit.corrections()
-    assert moves["warming"][0] == pytest.approx(estimates(fit)[0] - estimates(without)[0])
+    # Both fits without it stop once a step moves the rate by less than 1e-4.
+    move = estimates(fit)[0] - estimates(without)[0]
+    assert move > 0.005 and moves["warming"][0] == pytest.approx(move, abs=1e-4)
     assert "drift" not in moves and "corrections()" in str(pickle.loads(pickle.dumps(fit)))
 
 

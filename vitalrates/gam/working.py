@@ -25,6 +25,8 @@ _MOST_FACTOR = 20
 # These keep a column of zeros, and a term whose coefficients are all zero, from dividing by zero.
 _LEAST_INFORMATION = 1e-100
 _LEAST_ROUGHNESS = 1e-300
+# A smoothing parameter with less of a share in any column's penalty cannot be read back from it.
+_LEAST_SHARE = 1e-9
 
 
 class WorkingSolution(NamedTuple):
@@ -38,112 +40,119 @@ class WorkingSolution(NamedTuple):
     edf: Floats
 
 
-class WorkingModel:
-    """A design's columns, after `prior` ones whose coefficients have a known precision.
+class _Factored(NamedTuple):
+    """The solution under a diagonal `penalty`, whose covariance is `root` `root`'."""
 
-    Its matrices are compact: a row holds the `shared` columns, and then the local ones of its own
-    `block` alone. There are `size` coefficients in all.
+    coefficients: Floats
+    root: Floats
+    #: The diagonal of the covariance.
+    variances: Floats
+    penalty: Floats
+    edf: Floats
+
+    def in_full(self) -> WorkingSolution:
+        return WorkingSolution(self.coefficients, self.root @ self.root.T, self.penalty, self.edf)
+
+
+class WorkingModel:
+    """A design's coefficients, after `prior` ones that have a known precision.
+
+    The `shared` ones come first, and then the local ones block by block: `size` in all.
     """
 
-    def __init__(self, design: Design, block: Ints, prior: Floats) -> None:
+    def __init__(self, design: Design, prior: Floats) -> None:
         shared, local = design.penalties()
         self.shared = len(prior) + len(shared)
         self.size = self.shared + design.blocks * len(local)
-        self._block = block
         # (coefficient, smoothing parameter)
         self._penalties = np.vstack(
             [np.zeros((len(prior), shared.shape[1])), shared, np.tile(local, (design.blocks, 1))]
         )
         self._prior = np.pad(prior, (0, self.size - len(prior)))
-        # By block: its own coefficients, all those that its rows touch, and its rows.
-        self._own = np.arange(self.shared, self.size).reshape(design.blocks, len(local))
-        self._columns = [np.append(np.arange(self.shared), own) for own in self._own]
-        self._rows = [np.flatnonzero(block == at) for at in range(design.blocks)]
+        #: Each block's own coefficients.
+        self.own = np.arange(self.shared, self.size).reshape(design.blocks, len(local))
         self._smoothing: Floats | None = None
 
-    def times(self, matrix: Floats, coefficients: Floats) -> Floats:
-        """X β, for a compact `matrix` X with one row for each of the model's rows."""
-        own_coefficients = coefficients[self._own][self._block]
-        local = np.einsum("ni,ni->n", matrix[:, self.shared :], own_coefficients)
-        return matrix[:, : self.shared] @ coefficients[: self.shared] + local
+    def resume(self, penalty: Floats) -> None:
+        """Go on from the smoothing that gave this `penalty`, in a model with the same terms.
 
-    def products(self, parts: list[Floats], rows: Ints | None = None) -> Floats:
-        """[X z]' [X z], summed over `parts`: compact matrices X that end in the response z.
-
-        Only these `rows` enter, if any are given.
+        The penalties may have moved a little with the knots, so it is the nearest smoothing.
         """
-        total = np.zeros((self.size + 1, self.size + 1))
-        for block, columns in enumerate(self._columns):
-            members = self._rows[block] if rows is None else rows[self._block[rows] == block]
-            if len(members):
-                stacked = np.vstack([part[members] for part in parts])
-                places = np.append(columns, self.size)
-                total[np.ix_(places, places)] += stacked.T @ stacked
-        return total
-
-    def copies(self, counts: Floats) -> Floats:
-        """How often each coefficient stands in a resample, in which each row stands `counts` times.
-
-        A block that is drawn twice is two blocks with equal coefficients, so its penalty doubles.
-        """
-        copies = np.ones(self.size)
-        for own, rows in zip(self._own, self._rows, strict=True):
-            if len(rows) and np.ptp(counts[rows]) == 0:
-                copies[own] = max(counts[rows[0]], 1)
-        return copies
+        penalised = self._penalties.any(axis=1)
+        shares = self._penalties[penalised] / penalty[penalised, None]
+        most = shares.max(axis=0, initial=0)
+        smoothing = np.linalg.lstsq(shares / most, np.ones(len(shares)))[0]
+        self._smoothing = np.maximum(smoothing, _LEAST_SHARE) / most
 
     def solve(self, products: Floats) -> WorkingSolution:
-        """Move the smoothing towards its optimum by restricted likelihood, and solve."""
+        """Move the smoothing towards its optimum by restricted likelihood, and solve.
+
+        `products` is [X z]' [X z], for the model matrix X and the response z.
+        """
         balance = self._balance(products)
         smoothing = _FIRST_PENALTY * balance if self._smoothing is None else self._smoothing
         for _ in range(_UPDATES):
-            solution = self.solved(products, self._penalties @ smoothing + self._prior)
+            solution = _factored(products, self._penalties @ smoothing + self._prior)
             smoothing = smoothing * self._fellner_schall_factor(solution)
-            smoothing = np.clip(smoothing, _WEAKEST * balance, _STRONGEST * balance)
+            smoothing = smoothing.clip(_WEAKEST * balance, _STRONGEST * balance)
         self._smoothing = smoothing
-        return solution
+        return solution.in_full()
 
     def _balance(self, products: Floats) -> Floats:
         """Each smoothing parameter at which its median column's penalty equals its data."""
-        squares = np.diag(products)[:-1]
-        return np.array(
-            [np.median(squares[own > 0] / own[own > 0]) for own in self._penalties.T], dtype=float
+        is_under = self._penalties > 0
+        squares = products.diagonal()[:-1, None]
+        ratios = np.divide(
+            squares, self._penalties, np.full(is_under.shape, np.inf), where=is_under
         )
+        n_under = is_under.sum(axis=0)
+        middle_two = np.array([(n_under - 1) // 2, n_under // 2])
+        return np.take_along_axis(np.sort(ratios, axis=0), middle_two, axis=0).mean(axis=0)
 
-    def _fellner_schall_factor(self, solution: WorkingSolution) -> Floats:
+    def _fellner_schall_factor(self, solution: _Factored) -> Floats:
         """What to multiply each λ_m by: [tr(S⁻ P_m) - tr(V P_m)] / (β' P_m β), within bounds.
 
         P_m is the m-th penalty, S = Σ λ_m P_m, and V is the covariance of the coefficients β.
         """
-        penalised = (self._penalties > 0).any(axis=1)
+        penalised = self._penalties.any(axis=1)
         prior_variance = 1 / np.where(penalised, solution.penalty, np.inf)
-        expected_roughness = (prior_variance - np.diag(solution.covariance)) @ self._penalties
+        expected_roughness = (prior_variance - solution.variances) @ self._penalties
         roughness = solution.coefficients**2 @ self._penalties
         factor = expected_roughness / (roughness + _LEAST_ROUGHNESS)
-        return np.clip(factor, _LEAST_FACTOR, _MOST_FACTOR)
+        return factor.clip(_LEAST_FACTOR, _MOST_FACTOR)
 
-    @staticmethod
-    def solved(products: Floats, penalty: Floats) -> WorkingSolution:
-        """The solution under a given diagonal `penalty` S.
 
-        V = (X'X + S)⁻¹, β = V X'z, and the edf are the diagonal of V X'X.
-        """
-        from scipy.linalg import cholesky
-        from scipy.linalg.lapack import dtrtri
+def _cholesky(products: Floats, penalty: Floats) -> tuple[Floats, Floats]:
+    """The lower Cholesky factor of X'X plus a diagonal; and that, the `penalty` and the ridge."""
+    from scipy.linalg.lapack import dpotrf
 
-        information = products[:-1, :-1]
-        # On a diagonal of ones, the same ridge suits columns of any unit.
-        scale = 1 / np.sqrt(np.diag(information) + penalty + _LEAST_INFORMATION)
-        scaled = (information + np.diag(penalty)) * np.outer(scale, scale)
-        upper = cholesky(scaled + _RIDGE * np.eye(len(scale)), check_finite=False)
-        root = dtrtri(upper)[0] * scale[:, None]
-        covariance = root @ root.T
-        return WorkingSolution(
-            coefficients=covariance @ products[:-1, -1],
-            covariance=covariance,
-            penalty=penalty,
-            edf=np.einsum("ij,ij->i", covariance, information),
-        )
+    matrix = np.array(products[:-1, :-1].T, order="F")
+    added = penalty + _RIDGE * (matrix.diagonal() + penalty + _LEAST_INFORMATION)
+    np.einsum("ii->i", matrix)[:] += added
+    lower, failed = dpotrf(matrix, lower=True, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("The working model's cross-products are not positive.")
+    return lower, added
+
+
+def _factored(products: Floats, penalty: Floats) -> _Factored:
+    """V = (X'X + S)⁻¹ and β = V X'z. The edf are the diagonal of V X'X, which is I - V S."""
+    from scipy.linalg.lapack import dtrtri
+
+    lower, added = _cholesky(products, penalty)
+    root = dtrtri(lower, lower=True, overwrite_c=True)[0].T
+    variances = np.vecdot(root, root)
+    coefficients = root @ (products[-1, :-1] @ root)
+    return _Factored(coefficients, root, variances, penalty, edf=1 - variances * added)
+
+
+def contrast_under(products: Floats, penalty: Floats, contrast: Floats) -> tuple[float, float]:
+    """c'β and its variance c'Vc, for a `contrast` c and a given diagonal `penalty`."""
+    from scipy.linalg.lapack import dtrtrs
+
+    lower, _ = _cholesky(products, penalty)
+    of_contrast, of_response = dtrtrs(lower, np.array([contrast, products[-1, :-1]]).T, True)[0].T
+    return float(of_contrast @ of_response), float(of_contrast @ of_contrast)
 
 
 def order_of_design(design: Design, priors: int) -> Ints:

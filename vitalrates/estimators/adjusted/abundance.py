@@ -14,14 +14,16 @@ where f is the formula, in which `spawn_day` is t - a. The mean of n obeys the s
 so it is the mean that is modelled.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from vitalrates._arrays import Floats, Ints
+from vitalrates.estimators.adjusted.columns import StageColumns
 from vitalrates.estimators.adjusted.corrections import Corrections
-from vitalrates.gam.design import Design, Model, ModelMatrix, build_design
+from vitalrates.gam.design import Design, Model, build_design
 from vitalrates.gam.working import WorkingModel
 from vitalrates.rates.steady_state import log_days_lived, mean_age_in_stage
 
@@ -51,9 +53,46 @@ class Hauls(NamedTuple):
     #: The table's names for longitude and latitude, if the formula has both.
     lon_lat: tuple[str, str] | None
 
+    @property
+    def centred_day(self) -> Floats:
+        """The day, less its mean."""
+        return self.day - self.day.mean()
+
     def at_age(self, age: Floats | float) -> pd.DataFrame:
         """All of the formula's variables, for animals of a centred `age` in days."""
-        return self.table.assign(age=age, spawn_day=self.day - self.day.mean() - age)
+        return self.table.assign(age=age, spawn_day=self.centred_day - age)
+
+
+class StageDerivatives(NamedTuple):
+    """Those of each stage's log mean by the coefficients: its mean columns plus some decline."""
+
+    columns: StageColumns
+    working: WorkingModel
+    #: What the decline is multiplied by (stage, haul). See `decay_within_stage`.
+    days_younger: Floats
+    #: (stage, east or north, haul)
+    by_drift: Floats
+
+    @property
+    def n_drift(self) -> int:
+        """How many of the coefficients are the drift's."""
+        return self.by_drift.shape[1]
+
+    def times(self, coefficients: Floats) -> Floats:
+        """The derivatives times `coefficients`, as (stage, haul)."""
+        mean, decline = _formula_at(coefficients, self.columns, self.working, self.n_drift)
+        return self.from_formula(mean, decline, drift=coefficients[: self.n_drift])
+
+    def from_formula(self, mean: Floats, decline: Floats, drift: Floats) -> Floats:
+        """`times`, where the formula's part is known already."""
+        return mean + self.days_younger * decline + drift @ self.by_drift
+
+
+def _formula_at(
+    coefficients: Floats, columns: StageColumns, working: WorkingModel, n_drift: int
+) -> Floats:
+    """The formula's mean over each stage's ages, and its decline with age within it, per day."""
+    return columns.times(coefficients[n_drift : working.shared], coefficients[working.own])
 
 
 class LogMean(NamedTuple):
@@ -61,19 +100,28 @@ class LogMean(NamedTuple):
 
     #: (stage, haul)
     values: Floats
-    #: By the coefficients; for each stage (haul, column).
-    derivatives: list[Floats]
+    derivatives: StageDerivatives
+    #: Those times the coefficients.
+    linear_part: Floats
 
 
-class StageColumns(NamedTuple):
-    """Model matrices of one stage, named for what they give when times the coefficients."""
+class HaulRates(NamedTuple):
+    """Each haul's mortality, which is minus its fixed slope of age, by the coefficients."""
 
-    #: The formula's mean over the stage's ages.
-    mean: Floats
-    #: Its decline with age within the stage, per day.
-    decline: Floats
-    #: Each haul's level of the blocking factor, such as its year. See `ModelMatrix`.
-    block: Ints
+    #: (haul, coefficient), for just those at these `places` among `size` in all.
+    contrasts: Floats
+    places: Ints
+    size: int
+
+    def at(self, coefficients: Floats) -> Floats:
+        """Per day."""
+        return self.contrasts @ coefficients[self.places]
+
+    def mean_contrast(self, copies: Floats | None = None) -> Floats:
+        """What gives their mean, times all the coefficients. A haul may stand several times."""
+        contrast = np.zeros(self.size)
+        contrast[self.places] = np.average(self.contrasts, axis=0, weights=copies)
+        return contrast
 
 
 def midpoint_ages(hauls: Hauls, *, pair_age: bool) -> Floats:
@@ -144,73 +192,47 @@ class ExpectedAbundance:
         self.n_drift = len(drift_axes) if drift_axes else 0
 
         self.design = design
-        self._stages = [
-            self._stage_columns(age, duration)
-            for age, duration in zip(self._ages, hauls.durations, strict=True)
-        ]
-        mid_pair = hauls.at_age(self._ages.mean(axis=0))
-        self._gradients = self._gradient_columns(mid_pair, *drift_axes) if drift_axes else []
+        self.working = WorkingModel(design, prior=np.full(self.n_drift, DRIFT_PRIOR_SD**-2))
+        # A stage's two Gauss points lie D / √12 either side of its midpoint.
+        reach = hauls.durations / np.sqrt(12)
+        if not self._exact_decay:
+            reach = reach * MIDPOINT_SPAN
+        self.columns = StageColumns(design, hauls.table, hauls.centred_day, self._ages, reach)
 
-        drift_precision = np.full(self.n_drift, DRIFT_PRIOR_SD**-2)
-        #: Each haul's level of the blocking factor.
-        self.block = self._stages[-1].block
-        self.working = WorkingModel(self.design, self.block, drift_precision)
-        age_slopes = self.design.slopes(mid_pair, "age", random=False)
-        #: Times the shared coefficients, each haul's mortality: minus its fixed slope of age.
-        self.contrast_of_hauls = -self._columns(age_slopes)[:, : self.working.shared]
-        #: Times all the coefficients, this is the hauls' mean mortality.
-        self.contrast = np.zeros(self.working.size)
-        self.contrast[: self.working.shared] = self.contrast_of_hauls.mean(axis=0)
+        mid_pair = hauls.at_age(self._ages.mean(axis=0))
+        #: For east and north, the slope of log abundance per degree, and the km in a degree.
+        self._slopes: list[tuple[Callable[[Floats], Floats], Floats | float]] = []
+        if drift_axes:
+            lon, lat = drift_axes
+            latitude = np.radians(mid_pair[lat].to_numpy(dtype=float))
+            self._slopes = [
+                (
+                    design.fixed_slope_in(mid_pair, lon),
+                    KM_PER_DEGREE_OF_LATITUDE * np.cos(latitude),
+                ),
+                (design.fixed_slope_in(mid_pair, lat), KM_PER_DEGREE_OF_LATITUDE),
+            ]
+        age_slopes, has_slope = design.fixed_slopes(mid_pair, "age")
+        places = self.n_drift + np.flatnonzero(has_slope)
+        self.rates = HaulRates(-age_slopes, places, self.working.size)
 
     def at(self, coefficients: Floats) -> LogMean:
         """The log mean and its derivatives.
 
         The derivatives take the gradient of abundance as known, or it would bend to fit the ratios.
         """
-        times = self.working.times
-        gradient = np.zeros((self.n_drift, len(self._hauls.day)))
-        for axis, columns in enumerate(self._gradients):
-            gradient[axis] = times(columns, coefficients)
-        advection = coefficients[: self.n_drift] @ gradient
+        drift, of_formula = coefficients[: self.n_drift], coefficients[self.n_drift :]
+        gradient_per_km = np.zeros((self.n_drift, len(self._hauls.day)))
+        for axis, (slope_per_degree, km_per_degree) in enumerate(self._slopes):
+            gradient_per_km[axis] = slope_per_degree(of_formula) / km_per_degree
+        advection = drift @ gradient_per_km
 
-        values, derivatives = [], []
-        for stage, offset, age, duration in zip(
-            self._stages, self._offsets, self._ages, self._hauls.durations, strict=True
-        ):
-            log_mean = offset + times(stage.mean, coefficients) - age * advection
-            days_younger = np.zeros_like(age)
-            if self._exact_decay:
-                decline = times(stage.decline, coefficients) + advection
-                excess, days_younger = decay_within_stage(decline, duration)
-                log_mean += excess
-            derivative = stage.mean + days_younger[:, None] * stage.decline
-            derivative[:, : self.n_drift] = ((days_younger - age) * gradient).T
-            values.append(log_mean)
-            derivatives.append(derivative)
-        return LogMean(np.array(values), derivatives)
-
-    def _stage_columns(self, midpoint: Floats, duration: Floats) -> StageColumns:
-        """From the stage's two Gauss points, which lie D / √12 either side of its midpoint."""
-        reach = duration / np.sqrt(12)
-        if not self._exact_decay:
-            reach = reach * MIDPOINT_SPAN
-        early_rows = self.design.rows(self._hauls.at_age(midpoint - reach))
-        early = self._columns(early_rows)
-        late = self._columns(self.design.rows(self._hauls.at_age(midpoint + reach)))
-        return StageColumns(
-            mean=(early + late) / 2,
-            decline=(early - late) / (2 * reach[:, None]),
-            block=early_rows.block,
-        )
-
-    def _gradient_columns(self, table: pd.DataFrame, lon: str, lat: str) -> list[Floats]:
-        """Times the coefficients, these give the change in log abundance per km east and north."""
-        latitude = np.radians(table[lat].to_numpy(dtype=float))
-        km_per_degree_of_longitude = KM_PER_DEGREE_OF_LATITUDE * np.cos(latitude)[:, None]
-        by_lon = self._columns(self.design.slopes(table, lon, random=False))
-        by_lat = self._columns(self.design.slopes(table, lat, random=False))
-        return [by_lon / km_per_degree_of_longitude, by_lat / KM_PER_DEGREE_OF_LATITUDE]
-
-    def _columns(self, rows: ModelMatrix) -> Floats:
-        """The drift's columns, still empty, and then the formula's."""
-        return np.hstack([np.zeros((len(rows.block), self.n_drift)), rows.shared, rows.local])
+        mean, decline = _formula_at(coefficients, self.columns, self.working, self.n_drift)
+        values = self._offsets + mean - self._ages * advection
+        days_younger = np.zeros_like(values)
+        if self._exact_decay:
+            excess, days_younger = decay_within_stage(decline + advection, self._hauls.durations)
+            values += excess
+        by_drift = (days_younger - self._ages)[:, None] * gradient_per_km
+        derivatives = StageDerivatives(self.columns, self.working, days_younger, by_drift)
+        return LogMean(values, derivatives, derivatives.from_formula(mean, decline, drift))

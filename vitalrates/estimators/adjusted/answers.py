@@ -9,6 +9,7 @@ from vitalrates._arrays import Floats, Ints
 from vitalrates.estimators.adjusted.abundance import ExpectedAbundance, Hauls, midpoint_ages
 from vitalrates.estimators.adjusted.corrections import Corrections
 from vitalrates.estimators.adjusted.fitter import AdjustedRegression
+from vitalrates.estimators.adjusted.least_squares import WorkingRows
 from vitalrates.estimators.adjusted.model import linearised_at
 from vitalrates.estimators.core.answers.joint_errors import UNKNOWN, Rate
 from vitalrates.estimators.core.answers.regression import ScoredRegression
@@ -118,19 +119,15 @@ class AdjustedRates(SlopeRates):
 
 
 def _scored(
-    fit: AdjustedRegression, expected: ExpectedAbundance, rows: Sequence[Floats]
+    fit: AdjustedRegression, expected: ExpectedAbundance, rows: WorkingRows
 ) -> ScoredRegression:
     """With the drift's coefficients after the design's."""
     from scipy import sparse
 
     solution, working, n_drift = fit.solution, expected.working, expected.n_drift
-    scores = np.zeros_like(rows[0][:, :-1])
-    for matrix in rows:
-        derivatives, response = matrix[:, :-1], matrix[:, -1]
-        residuals = response - working.times(derivatives, solution.coefficients)
-        scores += derivatives * residuals[:, None]
+    scores = rows.scores(solution.coefficients)
     of_drift, shared, local = np.split(scores, [n_drift, working.shared], axis=1)
-    of_design = fit.design.in_full(ModelMatrix(shared, local, expected.block))
+    of_design = fit.design.in_full(ModelMatrix(shared, local, expected.columns.block))
     order = np.append(order_of_design(fit.design, n_drift), np.arange(n_drift))
     return ScoredRegression(
         design=fit.design,

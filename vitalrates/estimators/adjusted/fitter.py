@@ -1,5 +1,6 @@
 """Fitting the adjusted SRA to one pair in one group."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from vitalrates._arrays import Floats, Ints
 from vitalrates.errors import FitError
 from vitalrates.estimators.adjusted.abundance import Hauls
-from vitalrates.estimators.adjusted.model import Drift
+from vitalrates.estimators.adjusted.model import Drift, Start, fit_adjusted
 from vitalrates.estimators.adjusted.settings import AdjustedSettings, corrections_of
 from vitalrates.estimators.adjusted.terms import (
     DEFAULT_FORMULA,
@@ -16,6 +17,7 @@ from vitalrates.estimators.adjusted.terms import (
     formula_with,
     has_terms_of,
     supported_formula,
+    with_bases_of,
 )
 from vitalrates.estimators.adjusted.uncertainty import WorkingReplicates, std_error
 from vitalrates.estimators.core.cells import Cell, Estimate, Target
@@ -40,6 +42,12 @@ _FEWEST_HAULS = 3
 _REPLICATES_PER_TASK = 50
 # The default formula's variables, by the column that each needs.
 _DEFAULT_VARIABLES = {"day": "spawn_day", "year": "year", "lon": "lon", "lat": "lat"}
+# Without one of these corrections the expected abundances only shift a little, so the bases and the
+# smoothing of the full fit still suit. Without another, the bases must grow afresh.
+_SHIFT_THE_MEAN = ("warming", "exact_decay", "drift")
+# Without this, levels count for far more beside ratios. From the full fit, the smoothing can then
+# settle elsewhere than in a fit of its own.
+_TOO_FAR_TO_START_FROM = ("shared_patchiness",)
 
 _NOT_CONVERGED = Note("fit not converged", "The fit did not converge.")
 NO_SEASON_IN_DATES = Note("no season in the dates", "{reason}")
@@ -76,6 +84,12 @@ class AdjustedRegression(NamedTuple):
         """How many of the solution's first coefficients are the drift's."""
         return 0 if self.drift is None else 2
 
+    @property
+    def has_grown(self) -> bool:
+        """Whether any smooth has a larger basis than the formula gave it."""
+        asked = parse_formula(self.formula, RESPONSE)
+        return with_bases_of(self.design, asked) != asked
+
 
 class AdjustedFitter(TargetByTarget[AdjustedRegression]):
     """Applies an `AdjustedSRA`'s settings to one survey."""
@@ -95,13 +109,12 @@ class AdjustedFitter(TargetByTarget[AdjustedRegression]):
         """The mortality, with an error that is robust to `clusters`: by default, the years."""
         assert isinstance(target, Pair)
         rows, abundance = self._usable(group, target, ledger)
-        data = self._samples.survey.data.iloc[rows.positions].reset_index(drop=True)
-        design = SurveyDesign.of(Survey(data, ()), conditions={})
+        design = self._design_of(rows)
         years = design.table["year"].to_numpy()
         n_years = int(years.max()) + 1
 
-        formula = supported_formula(design, n_years) if self._is_default else self._formula
-        model = Model(formula, smoothing="REML", slope="age", labels=self._inputs.labels, knots={})
+        model = self._model_for(design)
+        formula = model.formula
         hauls = self._hauls(rows, abundance, target, formula)
         fit = fit_with_growing_bases(model, hauls, self._corrections)
 
@@ -114,7 +127,8 @@ class AdjustedFitter(TargetByTarget[AdjustedRegression]):
         distinct, renumbered = np.unique(codes, return_inverse=True)
         refit = None
         if self._bootstrap and clusters is not None:
-            refit = Refit(WorkingReplicates(fit, codes), clusters.size, chunk=_REPLICATES_PER_TASK)
+            replicates = WorkingReplicates(fit, codes, clusters.size)
+            refit = Refit(replicates, clusters.size, chunk=_REPLICATES_PER_TASK)
         return Estimate(
             values=np.array([fit.mortality]),
             std_errors=np.array([std_error(fit, renumbered)]),
@@ -138,6 +152,33 @@ class AdjustedFitter(TargetByTarget[AdjustedRegression]):
                 fitted=fit.fitted,
             ),
         )
+
+    def rate_without(self, correction: str, full: Cell[AdjustedRegression]) -> float:
+        """A cell's mortality under these settings, which lack a `correction` of the `full` fit."""
+        assert isinstance(full.target, Pair)
+        fit = full.detail
+        if correction == "grow_basis" and not fit.has_grown:
+            return full.value
+        rows, abundance = self._usable(full.group, full.target, Ledger(full.group.size))
+        model = self._model_for(self._design_of(rows))
+        hauls = self._hauls(rows, abundance, full.target, model.formula)
+        log_mean = fit.fitted[:, np.isin(fit.positions, rows.positions)]
+        if correction in _SHIFT_THE_MEAN:
+            model = replace(model, formula=with_bases_of(fit.design, model.formula))
+            same_smoothing = Start(log_mean, penalty=fit.solution.penalty[fit.n_drift :])
+            return fit_adjusted(model, hauls, self._corrections, same_smoothing).mortality
+        start = None if correction in _TOO_FAR_TO_START_FROM else Start(log_mean)
+        return fit_with_growing_bases(model, hauls, self._corrections, start).mortality
+
+    def _design_of(self, rows: GroupRows) -> SurveyDesign:
+        data = self._samples.survey.data
+        dates_and_places = data[[name for name in _DEFAULT_VARIABLES if name in data]]
+        return SurveyDesign.of(Survey(dates_and_places.take(rows.positions), ()), conditions={})
+
+    def _model_for(self, design: SurveyDesign) -> Model:
+        n_years = int(design.table["year"].max()) + 1
+        formula = supported_formula(design, n_years) if self._is_default else self._formula
+        return Model(formula, smoothing="REML", slope="age", labels=self._inputs.labels, knots={})
 
     def hauls_of(self, cell: Cell[AdjustedRegression]) -> Hauls:
         """Those that a cell was fitted to."""

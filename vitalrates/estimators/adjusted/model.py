@@ -20,15 +20,20 @@ import pandas as pd
 
 from vitalrates._arrays import Floats
 from vitalrates.errors import FitError
-from vitalrates.estimators.adjusted.abundance import ExpectedAbundance, Hauls, LogMean, design_for
+from vitalrates.estimators.adjusted.abundance import (
+    ExpectedAbundance,
+    HaulRates,
+    Hauls,
+    LogMean,
+    design_for,
+)
 from vitalrates.estimators.adjusted.corrections import Corrections
+from vitalrates.estimators.adjusted.least_squares import LEVEL_AND_RATIO, WorkingRows
 from vitalrates.gam.design import Design, Model
 from vitalrates.gam.working import WorkingModel, WorkingSolution
 
 #: Variance grows as the mean to this power, as in a Tweedie distribution.
 TWEEDIE_POWER = 1.6
-#: Turns (younger, older) into (level, ratio).
-LEVEL_AND_RATIO = np.array([[0.5, 0.5], [1, -1]])
 
 #: The first step takes logs after adding these shares of the haul's mean and of the overall mean.
 START_SHARE_OF_HAUL = 0.1
@@ -66,12 +71,10 @@ class AdjustedFit:
     design: Design
     working: WorkingModel
     solution: WorkingSolution
-    #: See `working_rows`.
-    rows: list[Floats]
+    rows: WorkingRows
     #: Times the coefficients, this is the mortality.
     contrast: Floats
-    #: Likewise for each haul, times the shared coefficients.
-    contrast_of_hauls: Floats
+    rates: HaulRates
     #: How many of the first coefficients are the drift's.
     n_drift: int
     converged: bool
@@ -137,12 +140,23 @@ class HaulVariances(NamedTuple):
         return HaulVariances(level=self.of_one_stage / 2, ratio=2 * self.of_one_stage)
 
 
+class Start(NamedTuple):
+    """What a fit takes over from that of a similar model."""
+
+    #: The fitted log abundance (stage, haul).
+    log_mean: Floats
+    #: The penalty on each of the formula's coefficients, if it had the same ones.
+    penalty: Floats | None = None
+
+
 def fit_adjusted(
-    model: Model, hauls: Hauls, corrections: Corrections, start: Floats | None = None
+    model: Model, hauls: Hauls, corrections: Corrections, start: Start | None = None
 ) -> AdjustedFit:
-    """Solve the estimating equations. `start` is the fitted log abundance of a similar model."""
+    """Solve the estimating equations."""
     expected = ExpectedAbundance(design_for(model, hauls, corrections), hauls, corrections)
-    working = expected.working
+    working, contrast = expected.working, expected.rates.mean_contrast()
+    if start is not None and start.penalty is not None:
+        working.resume(np.append(np.zeros(expected.n_drift), start.penalty))
     coefficients = np.zeros(working.size)
     residual_df = float(len(hauls.table))
     mortalities = []
@@ -155,18 +169,18 @@ def fit_adjusted(
             response = working_response(hauls, log_mean.values, corrections)
         variances = variance_components(response, residual_df, centre=iteration == 0)
         assumed = variances if corrections.shared_patchiness else variances.uncorrelated()
-        rows = working_rows(working, coefficients, log_mean, response, assumed)
-        solution = working.solve(working.products(rows))
+        rows = working_rows(log_mean, response, assumed)
+        solution = working.solve(rows.products())
         residual_df = residual_degrees_of_freedom(len(hauls.table), solution)
 
         step = solution.coefficients - coefficients
-        size = step_size(working, log_mean, step)
+        size = step_size(log_mean, step)
         coefficients = coefficients + damped_step(step, size, iteration)
-        mortalities.append(float(expected.contrast @ solution.coefficients))
+        mortalities.append(float(contrast @ solution.coefficients))
         if has_settled(mortalities, size):
             break
 
-    if not is_determined(expected.contrast, solution):
+    if not is_determined(contrast @ solution.covariance @ contrast):
         raise FitError(
             "The slope of age cannot be told apart from the formula's other terms in these "
             "samples. Take terms out, or merge groups."
@@ -176,8 +190,8 @@ def fit_adjusted(
         working=working,
         solution=solution,
         rows=rows,
-        contrast=expected.contrast,
-        contrast_of_hauls=expected.contrast_of_hauls,
+        contrast=contrast,
+        rates=expected.rates,
         n_drift=expected.n_drift,
         converged=has_settled(mortalities, size),
         correlation=variances.correlation,
@@ -187,23 +201,22 @@ def fit_adjusted(
 
 def linearised_at(
     solution: WorkingSolution, expected: ExpectedAbundance, hauls: Hauls, corrections: Corrections
-) -> tuple[list[Floats], Floats]:
+) -> tuple[WorkingRows, Floats]:
     """The `working_rows` of a finished fit, and its residuals (stage, haul)."""
     log_mean = expected.at(solution.coefficients)
     response = working_response(hauls, log_mean.values, corrections)
     residual_df = residual_degrees_of_freedom(len(hauls.table), solution)
     variances = variance_components(response, residual_df, centre=False)
     assumed = variances if corrections.shared_patchiness else variances.uncorrelated()
-    rows = working_rows(expected.working, solution.coefficients, log_mean, response, assumed)
-    return rows, response.residuals
+    return working_rows(log_mean, response, assumed), response.residuals
 
 
 def first_response(
-    hauls: Hauls, log_mean: Floats, start: Floats | None, corrections: Corrections
+    hauls: Hauls, log_mean: Floats, start: Start | None, corrections: Corrections
 ) -> WorkingResponse:
     """The working response before there is a fit: that of `start`, or else z = ln(y + a little)."""
     if start is not None:
-        return working_response(hauls, start, corrections)
+        return working_response(hauls, start.log_mean, corrections)
     abundance = hauls.abundance
     if corrections.keep_zeros:
         of_haul = START_SHARE_OF_HAUL * abundance.mean(axis=0)
@@ -262,36 +275,24 @@ def residual_degrees_of_freedom(n_hauls: int, solution: WorkingSolution) -> floa
 
 
 def working_rows(
-    working: WorkingModel,
-    coefficients: Floats,
-    log_mean: LogMean,
-    response: WorkingResponse,
-    variances: HaulVariances,
-) -> list[Floats]:
-    r"""The least-squares problem of one step: a matrix for the levels and one for the ratios.
+    log_mean: LogMean, response: WorkingResponse, variances: HaulVariances
+) -> WorkingRows:
+    r"""The least-squares problem of one step: a row for each haul's level, and one for its ratio.
 
-    Each has a row for each haul, scaled to a variance of 1 and ending in its response:
+    Each is scaled to a variance of 1, and ends in its response:
 
     .. math:: \sqrt{w_i / \sigma_j^2}\; [\, x_{ij},\; x_{ij} \beta + (z - \ln \mu)_{ij} \,]
     """
-    young, old = log_mean.derivatives
-    unexplained = LEVEL_AND_RATIO @ (response.residuals + response.log_mean - log_mean.values)
-    matrices = []
-    for (of_young, of_old), remainder, variance in zip(
-        LEVEL_AND_RATIO, unexplained, variances, strict=True
-    ):
-        derivatives = of_young * young + of_old * old
-        target = working.times(derivatives, coefficients) + remainder
-        matrix = np.column_stack([derivatives, target])
-        matrix *= np.sqrt(response.weights / variance)[:, None]
-        matrices.append(matrix)
-    return matrices
+    unexplained = response.residuals + response.log_mean - log_mean.values
+    scale = np.sqrt(response.weights / np.array(variances)[:, None])
+    target = LEVEL_AND_RATIO @ (log_mean.linear_part + unexplained)
+    return WorkingRows(log_mean.derivatives, scale, scale * target)
 
 
-def step_size(working: WorkingModel, log_mean: LogMean, step: Floats) -> float:
+def step_size(log_mean: LogMean, step: Floats) -> float:
     """How far a `step` in the coefficients moves log abundance, in all but extreme hauls."""
-    changes = (np.abs(working.times(stage, step)) for stage in log_mean.derivatives)
-    return max(np.quantile(change, STEP_QUANTILE) for change in changes)
+    changes = np.abs(log_mean.derivatives.times(step))
+    return float(np.quantile(changes, STEP_QUANTILE, axis=1).max())
 
 
 def damped_step(step: Floats, size: float, iteration: int) -> Floats:
@@ -313,6 +314,6 @@ def has_settled(mortalities: list[float], last_step_size: float) -> bool:
     return bool(change < MORTALITY_TOLERANCE and last_step_size < STEP_TOLERANCE)
 
 
-def is_determined(contrast: Floats, solution: WorkingSolution) -> bool:
+def is_determined(variance_of_mortality: float) -> bool:
     """Whether the data tell the mortality apart from the other terms."""
-    return bool(contrast @ solution.covariance @ contrast < UNDETERMINED_VARIANCE)
+    return bool(variance_of_mortality < UNDETERMINED_VARIANCE)

@@ -9,7 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from vitalrates._arrays import Floats, Ints
+from vitalrates._arrays import Ints
+from vitalrates._running import one_thread
 from vitalrates.errors import FitError, VitalRatesWarning, listing
 from vitalrates.estimators.adjusted.answers import AdjustedRates, supported_by_all
 from vitalrates.estimators.adjusted.checks import check_adjusted, check_rich_years
@@ -82,8 +83,8 @@ class AdjustedResult(RegressionResult[AdjustedRegression]):
     def corrections(self) -> pd.DataFrame:
         """How far each correction in force moved the estimate, per day: with it, less without it.
 
-        Each takes a fit of its own, the first time that it is asked for. They interact, so they do
-        not add up to the difference from the `SRA`.
+        Each takes a fit of its own, which starts from the full one, the first time that it is asked
+        for. They interact, so they do not add up to the difference from the `SRA`.
         """
         return self._moves.copy()
 
@@ -130,21 +131,27 @@ class AdjustedResult(RegressionResult[AdjustedRegression]):
     @cached_property
     def _moves(self) -> pd.DataFrame:
         table = self._table((cell, {}) for cell in self._cells)
-        rates = np.array([cell.value for cell in self._cells])
-        for correction in corrections_of(self.estimator).in_force:
-            table[correction] = rates - self._rates_without(correction)
+        with warnings.catch_warnings(), one_thread():
+            warnings.simplefilter("ignore", VitalRatesWarning)
+            for correction in corrections_of(self.estimator).in_force:
+                table[correction] = self._moves_by(correction)
         return table
 
-    def _rates_without(self, correction: str) -> Floats:
-        """The rates of a new fit with one correction off; NaN where it fails."""
+    def _moves_by(self, correction: str) -> list[float]:
+        """Each rate, less that of a fit with one correction off; NaN where either fails."""
         switched_off: dict[str, Any] = {correction: False}
-        estimator: Any = replace(self.estimator, **switched_off)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", VitalRatesWarning)
+        settings = replace(self.estimator, **switched_off)
+        fitter = AdjustedFitter(settings, self._samples, bootstrap=False)
+
+        def move(cell: Cell[AdjustedRegression]) -> float:
+            if not cell.was_fitted:
+                return np.nan
             try:
-                return estimator.fit(self._source, progress=False).tidy()["estimate"].to_numpy()
+                return cell.value - fitter.rate_without(correction, cell)
             except FitError:
-                return np.full(len(self._cells), np.nan)
+                return np.nan
+
+        return [move(cell) for cell in self._cells]
 
     def _rate_model(self, cell: Cell[AdjustedRegression], clusters: Clusters) -> AdjustedRates:
         hauls = AdjustedFitter(self.estimator, self._samples, bootstrap=False).hauls_of(cell)

@@ -6,11 +6,12 @@ from dataclasses import replace
 from vitalrates.errors import FormulaError
 from vitalrates.estimators.adjusted.abundance import Hauls
 from vitalrates.estimators.adjusted.corrections import Corrections
-from vitalrates.estimators.adjusted.model import AdjustedFit, fit_adjusted
+from vitalrates.estimators.adjusted.model import AdjustedFit, Start, fit_adjusted
 from vitalrates.estimators.sra.model import RESPONSE, saturated
 from vitalrates.formula.smooths import Smooth
 from vitalrates.formula.terms import Formula, parse_formula
-from vitalrates.gam.design import Model
+from vitalrates.gam.design import Design, Model
+from vitalrates.gam.terms import SmoothTerm
 from vitalrates.survey.design import SurveyDesign, count_sites
 
 SEASON = "s(spawn_day, bs='cr', k=10)"
@@ -77,14 +78,16 @@ def _place_terms(design: SurveyDesign) -> list[str]:
     return axes if n_sites >= SITES_FOR_GRADIENT else []
 
 
-def fit_with_growing_bases(model: Model, hauls: Hauls, corrections: Corrections) -> AdjustedFit:
+def fit_with_growing_bases(
+    model: Model, hauls: Hauls, corrections: Corrections, start: Start | None = None
+) -> AdjustedFit:
     """Fit, and again with larger bases for as long as some are saturated and can grow."""
     if model.formula.offset is not None:
         raise FormulaError(
             f"The adjusted SRA takes no offset({model.formula.offset}). Divide the abundances by "
             "what it stands for before you fit, or use vr.SRA (--method sra)."
         )
-    fit = fit_adjusted(model, hauls, corrections)
+    fit = fit_adjusted(model, hauls, corrections, start)
     if not corrections.grow_basis:
         return fit
     for _ in range(MOST_GROWTHS):
@@ -96,8 +99,21 @@ def fit_with_growing_bases(model: Model, hauls: Hauls, corrections: Corrections)
         if smooths == model.formula.smooths:
             break
         model = replace(model, formula=replace(model.formula, smooths=smooths))
-        fit = fit_adjusted(model, hauls, corrections, start=fit.fitted)
+        start = Start(fit.fitted)
+        del fit  # Its columns would otherwise stay in memory beside the larger ones.
+        fit = fit_adjusted(model, hauls, corrections, start)
     return fit
+
+
+def with_bases_of(design: Design, formula: Formula) -> Formula:
+    """The formula with the bases that its smooths have grown to in `design`."""
+    surfaces = [term.surface_and_by[0] for term in design.shared if isinstance(term, SmoothTerm)]
+    grown = {surface.smooth.label: surface.smooth.k for surface in surfaces}
+    smooths = tuple(
+        smooth if smooth.random else replace(smooth, k=grown[smooth.label])
+        for smooth in formula.smooths
+    )
+    return replace(formula, smooths=smooths)
 
 
 def _is_among(smooth: Smooth, labels: list[str]) -> bool:

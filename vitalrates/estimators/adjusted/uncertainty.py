@@ -1,12 +1,14 @@
 """The standard error of the adjusted SRA's mortality, and its bootstrap replicates."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-
 import numpy as np
 
 from vitalrates._arrays import Floats, Ints
+from vitalrates.estimators.adjusted.least_squares import WorkingRows
 from vitalrates.estimators.adjusted.model import AdjustedFit, is_determined
+from vitalrates.gam.working import contrast_under
+
+# The cross-products of each cluster are kept if they hold no more than so many numbers: 40 MB.
+_MOST_CELLS_KEPT = 5_000_000
 
 
 def std_error(fit: AdjustedFit, clusters: Ints) -> float:
@@ -37,61 +39,62 @@ def cluster_robust_variance(fit: AdjustedFit, clusters: Ints) -> float:
     """
     solution = fit.solution
     shared = fit.working.shared
-    sensitivity = (solution.covariance @ fit.contrast)[:shared]
+    sensitivity = solution.covariance @ fit.contrast
+    sensitivity[shared:] = 0
 
-    rates = fit.contrast_of_hauls @ solution.coefficients[:shared]
-    influence = (rates - rates.mean()) / len(rates)
-    for rows in fit.rows:
-        derivatives, response = rows[:, :-1], rows[:, -1]
-        residuals = response - fit.working.times(derivatives, solution.coefficients)
-        influence += derivatives[:, :shared] @ sensitivity * residuals
+    rates = fit.rates.at(solution.coefficients)
+    pulls = fit.rows.times(sensitivity) * fit.rows.residuals(solution.coefficients)
+    influence = pulls.sum(axis=0) + (rates - rates.mean()) / len(rates)
 
     by_cluster = np.bincount(clusters, influence)
     n_clusters = len(by_cluster)
     between_clusters = by_cluster @ by_cluster * n_clusters / max(n_clusters - 1, 1)
-    common_to_all = sensitivity**2 @ solution.penalty[:shared]
+    common_to_all = sensitivity**2 @ solution.penalty
     return between_clusters + common_to_all
 
 
-@dataclass(frozen=True, eq=False)
 class WorkingReplicates:
-    """Refits the last working model, at the same smoothing, to resampled clusters."""
+    """Refits the last working model, at the same smoothing, to resampled clusters.
 
-    fit: AdjustedFit
-    #: Each haul's cluster.
-    clusters: Ints
+    `clusters` holds each haul's, out of `n_clusters`.
+    """
+
+    def __init__(self, fit: AdjustedFit, clusters: Ints, n_clusters: int) -> None:
+        self._clusters = clusters
+        self._rates = fit.rates
+        self._penalty = fit.solution.penalty
+        self._own = fit.working.own
+        self._block = fit.rows.derivatives.columns.block
+        #: With few clusters, it is quicker to add up their own cross-products than to use the rows.
+        self._source: Floats | WorkingRows = fit.rows
+        if n_clusters * fit.working.size**2 <= _MOST_CELLS_KEPT:
+            members = (1.0 * (clusters == cluster) for cluster in range(n_clusters))
+            self._source = np.array([fit.rows.products(each) for each in members])
 
     def __call__(self, draws: Floats) -> Floats:
         """The mortality (replicate, 1), from how often each is drawn (replicate, cluster)."""
-        rates = [
-            self._mortality(products, times_drawn[self.clusters])
-            for times_drawn, products in zip(draws, self._cross_products(draws), strict=True)
-        ]
-        return np.array(rates)[:, None]
+        return np.array([[self._mortality(times_drawn)] for times_drawn in draws])
 
-    def _cross_products(self, draws: Floats) -> Iterator[Floats]:
-        """Those of each replicate. With few clusters, it is quicker to add up the clusters' own."""
-        working, rows = self.fit.working, self.fit.rows
-        n_replicates, n_clusters = draws.shape
-        if n_clusters < n_replicates:
-            members = (np.flatnonzero(self.clusters == cluster) for cluster in range(n_clusters))
-            by_cluster = np.array([working.products(rows, hauls) for hauls in members])
-            for times_drawn in draws:
-                yield np.tensordot(times_drawn, by_cluster, 1)
-        else:
-            for times_drawn in draws:
-                scale = np.sqrt(times_drawn[self.clusters])[:, None]
-                yield working.products([matrix * scale for matrix in rows])
-
-    def _mortality(self, products: Floats, copies_of_haul: Floats) -> float:
+    def _mortality(self, times_drawn: Floats) -> float:
         """The mean over the hauls that were drawn. A year that was not has no slope of its own."""
-        fit = self.fit
-        if not copies_of_haul.any():
+        copies = times_drawn[self._clusters]
+        if not copies.any():
             return np.nan
-        contrast = np.zeros(fit.working.size)
-        contrast[: fit.working.shared] = np.average(fit.contrast_of_hauls, 0, copies_of_haul)
-        penalty = fit.solution.penalty * fit.working.copies(copies_of_haul)
-        solution = fit.working.solved(products, penalty)
-        if not is_determined(contrast, solution):
-            return np.nan
-        return float(contrast @ solution.coefficients)
+        if isinstance(self._source, WorkingRows):
+            products = self._source.products(copies)
+        else:
+            products = np.tensordot(times_drawn, self._source, 1)
+        penalty = self._penalty.copy()
+        penalty[self._own] *= self._copies_of_blocks(copies)[:, None]
+        mortality, variance = contrast_under(products, penalty, self._rates.mean_contrast(copies))
+        return mortality if is_determined(variance) else np.nan
+
+    def _copies_of_blocks(self, copies: Floats) -> Floats:
+        """How often each block stands. One whose hauls were drawn apart stands once.
+
+        A block that is drawn twice is two blocks with equal coefficients, so its penalty doubles.
+        """
+        of_any_haul = np.zeros(len(self._own))
+        of_any_haul[self._block] = copies
+        n_others = np.bincount(self._block, copies != of_any_haul[self._block], len(self._own))
+        return np.where(n_others == 0, np.maximum(of_any_haul, 1), 1)
