@@ -1,34 +1,82 @@
-"""Speed of the estimators beside mgcv and brentq: python benchmarks/estimators.py."""
+"""Speed of the estimators beside their fastest peers: python benchmarks/estimators.py.
 
-from measuring import SHARED, costs, faster, peak_megabytes, seconds, start_table  # isort: skip
+It needs R with mgcv, and the shared folder. gamrs is timed if it is installed.
+"""
 
+from measuring import SHARED, costs, faster, seconds, start_table  # isort: skip
+
+import importlib.util
 import math
 import shutil
-import subprocess
+import warnings
+from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from peers import GAMRS_FORMULA, Run, enlarged, gamrs_on, mgcv_on
 from scipy.optimize import brentq
 
 import vitalrates as vr
 
 KVILE = SHARED / "data" / "kvile2016" / "survey.csv"
-SRA = vr.SRA(development="corkett1986")
-MGCV_REPLICATES = 20
+DEVELOPMENT = "corkett1986"
+CRITERIA = ("GCV", "REML")
+LARGE = 50_000
+REPLICATES = 1000
+#: In each round. bam's time for all replicates is scaled up from these.
+REPLICATES_OF_BAM = 6
+#: Per day. bam rounds its covariates, so it comes no closer to the exact fit.
+SAME_RATE = 0.004
 
 
-def beside_mgcv(survey: vr.Survey) -> None:
-    """The four-pair fit and its bootstrap. mgcv's 1,000 replicates are scaled up from fewer."""
-    script = Path(__file__).with_name("mgcv.R")
-    printed = subprocess.check_output(["Rscript", script, SHARED, str(MGCV_REPLICATES)], text=True)
-    fit, replicate = map(float, printed.split())
-    faster("SRA, four pairs, beside mgcv", seconds(partial(SRA.fit, survey), 15), fit, 10)
-    adjusted = partial(vr.AdjustedSRA(development="corkett1986").fit, survey, progress=False)
-    costs("AdjustedSRA, four pairs, beside mgcv's published model", seconds(adjusted), fit, 1)
-    ours = seconds(partial(SRA.fit, survey, n_boot=1000, seed=1, progress=False), 3)
-    faster("SRA, 1,000 replicates, beside mgcv", ours, fit + 1000 * replicate, 200)
+def beside(peer: Callable[[], Run], ours: Callable[[], object], rounds: int) -> list[float]:
+    """The shortest time of ours and of the peer's, run turn about."""
+    times = [(seconds(ours, 1), peer().seconds) for _ in range(rounds)]
+    return np.min(times, axis=0).tolist()
+
+
+def require_same_rates(estimator: vr.SRA, survey: vr.Survey, peer: Run) -> None:
+    """A race counts only if both reach the same place."""
+    np.testing.assert_allclose(estimator.fit(survey).tidy()["estimate"], peer.rates, atol=SAME_RATE)
+
+
+def fits(survey: vr.Survey, mgcv: Callable[[str], Run], rounds: int) -> None:
+    """The SRA's four pairs by either criterion, beside bam and gamrs."""
+    size = f"{len(survey):,} samples"
+    require_same_rates(vr.SRA(development=DEVELOPMENT, smoothing="REML"), survey, mgcv("bam"))
+    for smoothing in CRITERIA:
+        ours = partial(vr.SRA(development=DEVELOPMENT, smoothing=smoothing).fit, survey)
+        times = beside(partial(mgcv, "bam"), ours, rounds)
+        faster(f"SRA by {smoothing}, {size}, beside bam", *times, 4)
+    if importlib.util.find_spec("gamrs"):
+        gamrs = gamrs_on(survey, DEVELOPMENT)
+        reduced = vr.SRA(GAMRS_FORMULA, development=DEVELOPMENT, smoothing="REML")
+        require_same_rates(reduced, survey, gamrs())
+        times = beside(gamrs, partial(reduced.fit, survey), rounds)
+        faster(f"SRA without the random slope, {size}, beside gamrs", *times, 1)
+
+
+def bootstraps(survey: vr.Survey, mgcv: Callable[[str], Run], rounds: int = 4) -> None:
+    """With the smoothing chosen afresh in each replicate, on one core and on two."""
+    for smoothing in CRITERIA:
+        estimator = vr.SRA(development=DEVELOPMENT, smoothing=smoothing)
+        ours = partial(estimator.fit, survey, n_boot=REPLICATES, seed=1, progress=False)
+        on_one, on_two, of_bam = [], [], []
+        for _ in range(rounds):
+            on_one.append(seconds(ours, 1))
+            on_two.append(seconds(partial(ours, n_jobs=2), 1))
+            of_bam.append(np.mean([mgcv("replicate").seconds for _ in range(REPLICATES_OF_BAM)]))
+        task = f"{REPLICATES:,} replicates by {smoothing}"
+        faster(f"{task}, beside bam", min(on_one), REPLICATES * min(of_bam), 150)
+        faster(f"{task} on two cores, beside one", min(on_two), min(on_one), 1.7)
+
+
+def other_estimators(survey: vr.Survey, mgcv: Callable[[str], Run]) -> None:
+    """Fitted and printed, beside bam's time for the published SRA."""
+    adjusted = vr.AdjustedSRA(development=DEVELOPMENT)
+    times = beside(partial(mgcv, "bam"), lambda: str(adjusted.fit(survey)), 7)
+    costs("Adjusted SRA, fitted and printed, beside bam", *times, 2)
 
 
 def beside_brentq(stations: int = 1_000_000) -> None:
@@ -53,29 +101,19 @@ def beside_brentq(stations: int = 1_000_000) -> None:
     faster("VLT, a million stations, beside a loop over brentq", seconds(fit), baseline, 50)
 
 
-def at_ten_times_the_rows(survey: vr.Survey) -> None:
-    """Ten copies of the survey in the same years, each with its own noise and temperatures."""
-    rng = np.random.default_rng(1)
-    table = pd.concat([survey.data] * 10, ignore_index=True)
-    table[list(survey.stages)] *= rng.lognormal(0, 0.1, (len(table), len(survey.stages)))
-    table["temperature"] += rng.normal(0, 0.01, len(table))
-    surveys = [vr.read_survey(table), vr.read_survey(table[: len(survey)])]
-    for name, estimator in (("SRA", SRA), ("VLT", vr.VLT(development="corkett1986"))):
-        fits = [partial(estimator.fit, each, seed=1, progress=False) for each in surveys]
-        costs(f"{name} at ten times the rows: time", *map(seconds, fits), 10)
-        costs(f"{name} at ten times the rows: memory", *map(peak_megabytes, fits), 10, "MB")
-    fits = [partial(SRA.fit, each, seed=1, progress=False) for each in surveys]
-    each = [seconds(partial(f, n_boot=1002), 2) - seconds(partial(f, n_boot=2)) for f in fits]
-    costs("SRA at ten times the rows: a replicate of four pairs", *each, 1, "ms")
-
-
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", vr.VitalRatesWarning)
     start_table()
     beside_brentq()
-    if not KVILE.exists():
-        raise SystemExit(f"The SRA's benchmarks were skipped: they need {KVILE}.")
+    if not (KVILE.exists() and shutil.which("Rscript")):
+        raise SystemExit(f"The comparisons with mgcv were skipped: they need Rscript and {KVILE}.")
     kvile = vr.read_survey(KVILE)
-    at_ten_times_the_rows(kvile)
-    if not shutil.which("Rscript"):
-        raise SystemExit("The comparison with mgcv was skipped: it needs Rscript on the PATH.")
-    beside_mgcv(kvile)
+    with mgcv_on(kvile, DEVELOPMENT) as mgcv:
+        published = partial(vr.SRA(development=DEVELOPMENT).fit, kvile)
+        faster("SRA by GCV, beside gam", *beside(partial(mgcv, "gam"), published, 3), 10)
+        fits(kvile, mgcv, rounds=15)
+        bootstraps(kvile, mgcv)
+        other_estimators(kvile, mgcv)
+    large = enlarged(kvile, LARGE)
+    with mgcv_on(large, DEVELOPMENT) as mgcv:
+        fits(large, mgcv, rounds=5)

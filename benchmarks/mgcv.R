@@ -1,9 +1,21 @@
-# Prints mgcv's seconds for the four-pair fit, then for one bootstrap replicate of all four pairs.
-# Arguments: the shared folder, and how many replicates to average over.
+# Times mgcv on the published SRA's four pairs, as often as it is asked. See peers.py.
+# Arguments: the shared folder, a survey's CSV, and the development set.
+# Each line of input is "gam", "bam" or "replicate". The answer is the seconds and the four rates.
+# Only the fits are timed, and not the making of their rows.
 arguments <- commandArgs(trailingOnly = TRUE)
 source(file.path(arguments[1], "tools", "reference.R"))
-survey <- read_kvile(file.path(arguments[1], "data", "kvile2016", "survey.csv"))
-elapsed <- function(table) system.time(sra(table, "corkett1986"))[["elapsed"]]
+survey <- read.csv(arguments[2])
+rows_of <- function(table) lapply(1:4, function(i) pair_rows(table, i, arguments[3]))
+fit_gam <- function(rows) gam(PUBLISHED, data = rows, method = "GCV.Cp")
+fit_bam <- function(rows) bam(PUBLISHED, data = rows, discrete = TRUE, nthreads = 1)
+
+all_rows <- rows_of(survey)
 set.seed(1)
-cat(min(replicate(3, elapsed(survey))),
-    mean(replicate(as.integer(arguments[2]), elapsed(resample_years(survey)))))
+requests <- file("stdin", "r")
+while (length(request <- readLines(requests, n = 1))) {
+  pairs <- if (request == "replicate") rows_of(resample_years(survey)) else all_rows
+  fit <- if (request == "gam") fit_gam else fit_bam
+  time <- system.time(rates <- sapply(pairs, function(rows) -coef(fit(rows))[["age"]]))
+  cat(time[["elapsed"]], rates, "\n")
+  flush(stdout())
+}
