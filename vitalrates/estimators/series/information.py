@@ -18,7 +18,7 @@ def jacobian(function: Callable[[Floats], Floats], at: Floats, steps: Floats | f
     """A function's derivatives (value, parameter), by forward differences."""
     here = function(at)
     moves = np.eye(len(at)) * steps
-    derivatives = np.empty((len(here), len(at)))
+    derivatives = np.empty((len(here), len(at)), order="F")
     # Later stages go first, as the model then keeps its solution for the earlier ones.
     for parameter in reversed(range(len(at))):
         move = moves[parameter]

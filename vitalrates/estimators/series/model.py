@@ -1,6 +1,7 @@
 """How far a cohort or age-class model is from a time series of stages."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -57,6 +58,7 @@ class Misfit:
         #: The day of every sample of the survey, and of those that are fitted.
         self.all_days, self.day = day, day[within]
         self.timeline = timeline_of(model, self.day.max() - model.start_day)
+        self._to_samples = _interpolation(self.timeline.day, self.day)
 
         #: For each counted stage, the positions of the model's stages that make it up.
         self.parts = parts_of_counts(self.survey.stages, self.timeline.life.stages)
@@ -76,6 +78,7 @@ class Misfit:
         self.was_counted: Mask = ~np.isnan(self.observed)
         #: What is added to each counted stage before logs are taken.
         self.floor = floors_of(self.observed)
+        self._above_floor = self.observed + self.floor
 
     def _stage_that_may_hold_resting(self) -> str | None:
         moulting = self.timeline.life.moulting
@@ -84,10 +87,10 @@ class Misfit:
         last = len(moulting) - 1
         return next((stage for stage, parts in self.parts.items() if parts[-1] == last), None)
 
-    @property
+    @cached_property
     def n_informative(self) -> float:
         """The number of counts that bear on the fit: those near zero hardly do."""
-        return float(np.nansum((self.observed / (self.observed + self.floor)) ** 2))
+        return float(np.nansum((self.observed / self._above_floor) ** 2))
 
     @property
     def stages_shown(self) -> list[str]:
@@ -109,13 +112,15 @@ class Misfit:
         # The animals that are past all stages come straight after the last.
         holds_resting = self.may_hold_resting in list(self.parts)[:n_stages]
         solved = islice(self.timeline.alive(mortality), None if holds_resting else oldest + 1)
-        day = self.day + days_later
-        alive = np.array([np.interp(day, self.timeline.day, stage) for stage in solved])
-        expected = np.column_stack([alive[own].sum(axis=0) for own in parts])
+        alive = np.array(list(solved))
+        by_step = np.array([alive[own].sum(axis=0) for own in parts])
         if self.may_hold_resting and holds_resting:
             share = self.share_resting if share_resting is None else share_resting
-            expected[:, list(self.parts).index(self.may_hold_resting)] += share * alive[-1]
-        return expected
+            by_step[list(self.parts).index(self.may_hold_resting)] += share * alive[-1]
+        to_samples = self._to_samples
+        if days_later:
+            to_samples = _interpolation(self.timeline.day, self.day + days_later)
+        return to_samples @ by_step.T
 
     def matching_log_scale(self, mortality: Sequence[Floats]) -> float:
         """The log of the factor that gives the model as many animals as were counted."""
@@ -125,7 +130,7 @@ class Misfit:
     def residuals(self, mortality: Sequence[Floats], log_scale: float, **how: Any) -> Floats:
         """ln((observed + floor) / (scale × expected + floor)), for each count. See `expected`."""
         expected = np.exp(log_scale) * self.expected(mortality, **how)
-        return np.log((self.observed + self.floor) / (expected + self.floor))[self.was_counted]
+        return np.log(self._above_floor / (expected + self.floor))[self.was_counted]
 
     def table(self, mortality: Sequence[Floats], log_scale: float) -> pd.DataFrame:
         """Each `day` and `stage`, `observed` and `fitted`."""
@@ -143,6 +148,17 @@ class Misfit:
         life = self.timeline.life
         own = dict(zip(life.moulting, life.assigned(self.model.mortality), strict=False))
         return {**own, **fitted}
+
+
+def _interpolation(steps: Floats, day: Floats) -> Any:
+    """A sparse matrix (day, step) that joins the `steps` by lines, and is level beyond them."""
+    from scipy.sparse import csr_array
+
+    before = np.clip(np.searchsorted(steps, day) - 1, 0, len(steps) - 2)
+    share = np.clip((day - steps[before]) / (steps[before + 1] - steps[before]), 0, 1)
+    weights, columns = np.column_stack([1 - share, share]), np.column_stack([before, before + 1])
+    starts = 2 * np.arange(len(day) + 1)
+    return csr_array((weights.ravel(), columns.ravel(), starts), shape=(len(day), len(steps)))
 
 
 def _require_one_year(survey: Survey) -> None:

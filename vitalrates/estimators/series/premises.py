@@ -5,11 +5,12 @@ So each premise is set free in turn, and the fit is made again.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from vitalrates._arrays import Floats
+from vitalrates.estimators.core.few_rows import in_few_rows
 from vitalrates.estimators.series.information import covariance_of, jacobian
 from vitalrates.estimators.series.model import Misfit
 from vitalrates.estimators.series.scatter import ResidualScatter
@@ -69,7 +70,8 @@ class _FreedFit:
         counts = self._misfit.residuals(mortality, log_scale, share_resting=share)
         return np.append(counts, self._fit.penalty_root @ own)
 
-    def _search(self) -> Any:
+    def _search(self) -> tuple[Floats, Floats]:
+        """The best free values, and the steps by which derivatives are found."""
         from scipy.optimize import least_squares
 
         misfit, fit = self._misfit, self._fit
@@ -80,32 +82,47 @@ class _FreedFit:
         afresh = np.array([matched, 1 - misfit.share_resting, *fit.first_guess])
         starts = [self._fitted[self._free], afresh[self._free]]
         start = min(starts, key=lambda values: float(np.sum(self._residuals(values) ** 2)))
-        return least_squares(
-            self._residuals,
+        steps = _DERIVATIVE_STEP * (high - low)
+
+        # The search copies its matrices often. So it gets the counts turned to axes on which the
+        # residuals lie along the first, and their derivatives within as many more as there are.
+        def turned_residuals(at: Floats) -> Floats:
+            return np.pad([np.linalg.norm(self._residuals(at))], (0, len(at)))
+
+        def turned_derivatives(at: Floats) -> Floats:
+            rows = in_few_rows(self._residuals(at), jacobian(self._residuals, at, steps))
+            rows = np.pad(rows, ((0, len(at) + 1 - len(rows)), (0, 0)))
+            return np.copysign(1, rows[0, 0]) * rows[:, 1:]
+
+        best = least_squares(
+            turned_residuals,
             np.clip(start, low, high),
-            jac=lambda at: jacobian(self._residuals, at, _DERIVATIVE_STEP * (high - low)),
+            jac=turned_derivatives,
             bounds=(low, high),
             method="dogbox",
             x_scale="jac",
             ftol=_TOLERANCE,
             max_nfev=_MOST_EVALUATIONS,
         )
+        return best.x, steps
 
     def freed(self, premise: int, notable: float) -> Freed:
         """The `premise` at its best, and what that gains if it lies a `notable` way off."""
         from scipy.special import stdtrit
 
-        before, best = self._residuals(self._fitted[self._free]), self._search()
-        value = float(self._all(best.x)[premise])
-        gain = float(before @ before - best.fun @ best.fun)
+        best, steps = self._search()
+        before, after = self._residuals(self._fitted[self._free]), self._residuals(best)
+        value = float(self._all(best)[premise])
+        gain = float(before @ before - after @ after)
         if gain <= 0 or abs(value - self._fitted[premise]) < notable:
             return Freed(value, 0.0)
         counts = slice(np.count_nonzero(self._misfit.was_counted))
-        design = -best.jac[counts]
-        response = covariance_of(best.jac.T @ best.jac) @ design.T
-        scatter = ResidualScatter.of(self._misfit, best.fun[counts], design, response)
-        change = (before - best.fun)[counts]
-        variance, dof = scatter.variances_of(change[None] / np.linalg.norm(change))
+        derivatives = jacobian(self._residuals, best, steps)
+        inverse = covariance_of(derivatives.T @ derivatives)
+        # The sign of the design makes no difference to any variance.
+        scatter = ResidualScatter.of(self._misfit, after[counts], derivatives[counts], inverse)
+        change = (before - after)[counts]
+        variance, dof = scatter.variance_along(change / np.linalg.norm(change))
         is_clear = gain > variance[0] * stdtrit(dof[0], (1 + _LEVEL) / 2) ** 2
         return Freed(value, gain if is_clear else 0.0)
 

@@ -34,10 +34,10 @@ class FittedShape(NamedTuple):
     #: With intervals: a row per parameter, and the mortality on each day.
     parameters: pd.DataFrame
     curve: pd.DataFrame
-    residuals: Floats
+    #: The sum of the squared residuals.
+    squares: float
     confounded: list[list[str]]
     converged: bool
-    scatter: ResidualScatter
     fitted: FittedMortality
 
 
@@ -81,14 +81,14 @@ def fit_shape(
     design = -derivatives_of(residuals_at, values, high - low)
     information = design.T @ design
     inverse = covariance_of(information)
-    scatter = ResidualScatter.of(misfit, best.fun, design, inverse @ design.T)
+    scatter = ResidualScatter.of(misfit, best.fun, design, inverse)
     has_spare_counts = misfit.n_informative - len(values) >= 1
 
     def variances_of(gradient: Floats) -> Variances:
         # Where the counts have no information, neither has their scatter.
         unseen = np.sum(gradient @ (inverse - inverse @ information @ inverse) * gradient, axis=1)
         others = np.abs(unseen) * (best.fun @ best.fun) / misfit.n_informative
-        found = scatter.variances_of(gradient @ inverse @ design.T, others)
+        found = scatter.variances_of(gradient, others)
         return found if has_spare_counts else found._replace(values=np.nan * found.values)
 
     sets = confounded(information, names, CONFOUNDED_WITHIN)
@@ -113,10 +113,9 @@ def fit_shape(
         log_scale=log_scale(values),
         parameters=pd.DataFrame(parameters),
         curve=pd.DataFrame(curve),
-        residuals=best.fun,
+        squares=float(best.fun @ best.fun),
         confounded=sets,
         converged=best.status > 0,
-        scatter=scatter,
         fitted=FittedMortality(
             mortality_at,
             values[own],
@@ -182,7 +181,7 @@ def ranked(fits: Mapping[str, FittedShape], n: float) -> pd.DataFrame:
     """By AICc = n ln σ² + 2k + 2k (k + 1) / (n - k - 1), where k counts σ² as a parameter."""
     n_parameters = np.array([len(fit.parameters) for fit in fits.values()])
     k = n_parameters + 1
-    mean_squares = [fit.residuals @ fit.residuals / n for fit in fits.values()]
+    mean_squares = [fit.squares / n for fit in fits.values()]
     variance = np.maximum(mean_squares, _LEAST_VARIANCE)
     spare_counts = np.where(n > k + 1, n - k - 1, np.nan)
     table = pd.DataFrame(

@@ -7,6 +7,7 @@ import numpy as np
 
 from vitalrates._arrays import Floats
 from vitalrates.errors import FitError
+from vitalrates.estimators.core.few_rows import in_few_rows
 from vitalrates.estimators.series.information import confounded, covariance_of, jacobian
 from vitalrates.estimators.series.model import Misfit
 from vitalrates.estimators.series.premises import FittedMortality
@@ -90,8 +91,9 @@ def fit_jointly(
     for iteration in range(_MOST_ITERATIONS):
         residuals = residuals_at(logs)
         design = -jacobian(residuals_at, logs, _DERIVATIVE_STEP)
-        response = residuals + design @ logs
-        chosen, variance = _smoothing(design, response, roughness, step_sizes, misfit.n_informative)
+        rows = in_few_rows(design, residuals + design @ logs)
+        reduced = rows[:, :-1], rows[:, -1]
+        chosen, variance = _smoothing(*reduced, roughness, step_sizes, misfit.n_informative)
         if iteration == _ITERATIONS_OF_CHOICE:
             step_sizes = np.array([chosen])
         penalty = roughness * variance / chosen**2
@@ -103,11 +105,11 @@ def fit_jointly(
 
     rates = np.exp(logs[:n_stages])
     # The steps between stages may well be larger than those that fit best.
-    likely_step = _likely_step(design, response, roughness, misfit.n_informative, variance)
+    likely_step = _likely_step(*reduced, roughness, misfit.n_informative, variance)
     from_smoothing = variance * (max(likely_step, chosen) / chosen) ** 2
-    scatter = ResidualScatter.of(misfit, residuals, design, inverse @ design.T)
+    scatter = ResidualScatter.of(misfit, residuals, design, inverse)
     log_variances, dof = scatter.variances_of(
-        inverse[:n_stages] @ design.T,
+        np.eye(n_stages, len(logs)),
         others=from_smoothing * np.diag(inverse @ penalty @ inverse)[:n_stages],
     )
     steps = np.diff(np.eye(n_stages), axis=0)
