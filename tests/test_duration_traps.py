@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import vitalrates as vr
+from vitalrates.estimators.heinle.curves import logistic
 from vitalrates.simulate import IBM, CohortModel
 
 ENDS = ["conf_low", "conf_high"]
@@ -231,3 +232,25 @@ def test_durations_without_a_possible_temperature_cannot_be_scaled():
         vr.fit_belehradek(vr.FixedDurations({"C1": 5}), alpha=ALPHA)
     with pytest.raises(vr.VitalRatesError, match="Convert the temperature"):
         vr.FixedDurations({"C1": 5}, temperature=277)
+
+
+def test_many_incubations_print_in_brief():
+    start = pd.DataFrame({"C1": [100] * 40, "C2": 60, "C3": 40})
+    rates = vr.moulting_rates(start, start + np.array([-20, 5, 15]), same_animals=True)
+    assert len(rates.tidy()) == 80
+    assert "the first 60 of 80 rows; tidy() gives them all" in str(rates)
+    assert str(rates).count("\n") < 80
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_logistic_curve_crosses_where_that_of_statsmodels_does(seed):
+    import statsmodels.api as sm
+
+    rng = np.random.default_rng(seed)
+    day, animals = np.arange(100.0, 160, 6), rng.integers(20, 400, 10)
+    past = rng.binomial(animals, 1 / (1 + np.exp((125 - day) / (3 + 4 * seed))))
+    counts = np.column_stack([past, animals - past])
+    intercept, slope = sm.GLM(counts, sm.add_constant(day), sm.families.Binomial()).fit().params
+    assert logistic(day, past, animals, None).crossing == pytest.approx(
+        -intercept / slope, abs=1e-6
+    )

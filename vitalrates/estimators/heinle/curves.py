@@ -12,6 +12,8 @@ from vitalrates._arrays import Floats
 from vitalrates.errors import optional_package
 
 _GRID_POINTS = 400
+# A logistic curve is settled when a step lowers its deviance by less than this.
+_LEAST_GAIN, _MOST_STEPS = 1e-12, 100
 # In logits per standard deviation of time. A flatter curve does not rise.
 _LEAST_SLOPE = 1e-9
 # Generalised cross-validation chooses among these.
@@ -66,8 +68,6 @@ def _moult_is_unseen(time: Floats, share: Floats) -> bool:
 def logistic(time: Floats, past: Floats, total: Floats, smoothing: float | None) -> Curve:
     """A binomial regression with a logit link, in which each sample counts by its animals."""
     from scipy.special import expit
-    from statsmodels.genmod.families import Binomial
-    from statsmodels.genmod.generalized_linear_model import GLM
 
     time, past, total = by_time(time, past, total)
     share = past / total
@@ -75,13 +75,32 @@ def logistic(time: Floats, past: Floats, total: Floats, smoothing: float | None)
         return interpolated(time, past, total, None)
     middle = time.mean()
     spread = time.std()
-    design = np.column_stack([np.ones(len(time)), (time - middle) / spread])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Of shares that are fitted as all but 0 or 1.
-        model = GLM(share, design, Binomial(), var_weights=total / total.mean())
-        intercept, slope = model.fit(tol=1e-12, wls_method="lstsq").params
+    intercept, slope = _logistic_line((time - middle) / spread, share, total / total.mean())
     crossing = middle - spread * intercept / slope if slope > _LEAST_SLOPE else np.nan
     return Curve(float(crossing), expit(intercept + slope * (time_grid(time) - middle) / spread))
+
+
+def _logistic_line(time: Floats, share: Floats, weights: Floats) -> tuple[float, float]:
+    """The intercept and slope of the logit of `share`, by reweighted least squares."""
+    from scipy.special import expit, logit
+
+    fitted = (share + 0.5) / 2
+    logits, deviances = logit(fitted), np.inf
+    for _ in range(_MOST_STEPS):
+        variance = np.maximum(fitted * (1 - fitted), np.finfo(float).eps)
+        precision = weights * variance
+        working = logits + (share - fitted) / variance
+        mean_time, level = precision @ time / precision.sum(), precision @ working / precision.sum()
+        centred = time - mean_time
+        slope = (precision * centred) @ (working - level) / (precision @ centred**2)
+        logits = level + slope * centred
+        # Each date's, up to a constant: 2 (ln(1 + e^logit) - share × logit).
+        before = deviances
+        deviances = 2 * (np.log1p(np.exp(-np.abs(logits))) + ((logits > 0) - share) * logits)
+        if abs(weights @ (before - deviances)) < _LEAST_GAIN:
+            break
+        fitted = expit(logits)
+    return level - slope * mean_time, slope
 
 
 def interpolated(time: Floats, past: Floats, total: Floats, smoothing: float | None) -> Curve:

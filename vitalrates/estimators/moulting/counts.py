@@ -54,8 +54,10 @@ def _counts_by_stage(argument: str, given: Any) -> pd.DataFrame:
 
 
 def _has_stages_as_rows(table: pd.DataFrame) -> bool:
-    rows, columns = ([is_copepod(standard_name(name)) for name in axis] for axis in table.axes)
-    return all(rows) and not any(columns)
+    def is_stage(label: Any) -> bool:
+        return is_copepod(standard_name(label))
+
+    return all(map(is_stage, table.index)) and not any(map(is_stage, table.columns))
 
 
 def _categories(given: Any) -> Any:

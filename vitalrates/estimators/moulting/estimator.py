@@ -196,5 +196,5 @@ def _tidy(start: pd.DataFrame, share: Floats, columns: Mapping[str, Floats]) -> 
     table["stage"] = stages * len(start)
     table |= {name: values.ravel() for name, values in columns.items()}
     table["n"] = at_start
-    table["note"] = list(map(remark_on, at_start, share.ravel()))
+    table["note"] = list(map(remark_on, at_start.tolist(), share.ravel().tolist()))
     return pd.DataFrame(table)

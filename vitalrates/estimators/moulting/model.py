@@ -63,13 +63,14 @@ def wilson_interval(start: Floats, share: Floats, z: float) -> ShareInterval:
     divisor = 1 + z**2 / n
     moulted = np.round(p * n)
     stayed = n - moulted
-    exact_low = np.where(moulted == 0, 0, betaincinv(moulted, stayed + 1, ndtr(-z)))
-    exact_high = np.where(stayed == 0, np.inf, betaincinv(moulted + 1, stayed, ndtr(z)))
-    return ShareInterval(
-        std_error=np.sqrt(variance),
-        low=np.where(moulted <= _VERY_FEW, exact_low, (middle - half_width) / divisor),
-        high=np.where(stayed <= _VERY_FEW, exact_high, (middle + half_width) / divisor),
-    )
+    low, high = (middle - half_width) / divisor, (middle + half_width) / divisor
+    few = moulted <= _VERY_FEW
+    low[few] = betaincinv(moulted[few], stayed[few] + 1, ndtr(-z))
+    low[moulted == 0] = 0
+    few = stayed <= _VERY_FEW
+    high[few] = betaincinv(moulted[few] + 1, stayed[few], ndtr(z))
+    high[stayed == 0] = np.inf
+    return ShareInterval(std_error=np.sqrt(variance), low=low, high=high)
 
 
 def fieller_interval(start: Floats, end: Floats, share: Floats, z: float) -> ShareInterval:

@@ -18,6 +18,8 @@ from vitalrates.report.summary import Printable, Summary
 
 # With fewer animals at the start, a single moult moves the share that moulted by over a tenth.
 _FEWEST_ANIMALS = 10
+_CAPTION = "Moulting per day, durations in days"
+_MOST_ROWS_SHOWN = 60
 _STEADY = (
     "The method assumes a steady population. While a cohort enters a stage its animals are young "
     "and seldom moult, so the duration comes out too long; as it leaves, too short. In a steady "
@@ -73,6 +75,9 @@ class MoultingRates(Printable, Plottable):
             shown[CAUTION] = has_few.map({True: "few animals", False: ""})
             stages = listing(table["stage"][has_few].unique())
             notes.append(f"{stages}: Fewer than {_FEWEST_ANIMALS} animals make a rate rough.")
+        left_out = (
+            f"These are the first {_MOST_ROWS_SHOWN} of {len(shown):,} rows; tidy() gives them all."
+        )
         return Summary(
             "Moulting-rate experiments",
             {
@@ -80,6 +85,7 @@ class MoultingRates(Printable, Plottable):
                 "Intervals": self._intervals,
                 "Version": f"vitalrates {self._version}",
             },
-            {"Moulting per day, durations in days": shown},
+            {_CAPTION: shown.head(_MOST_ROWS_SHOWN)},
             {"Warnings": [*self._cautions, *notes, _STEADY]},
+            {_CAPTION: left_out if len(shown) > _MOST_ROWS_SHOWN else ""},
         )
