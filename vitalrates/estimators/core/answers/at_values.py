@@ -138,7 +138,7 @@ def rates_at_points(
     notes: list[list[Note]] = [[*model.remarks] for _ in labels]
     possible = np.ones(len(points), dtype=bool)
     for name in as_fitted.columns.intersection(model.factors):
-        absent = ~as_fitted[name].isin(model.table[name]).to_numpy()
+        absent = ~as_fitted[name].isin(model.table[name].drop_duplicates()).to_numpy()
         possible &= ~absent
         _remark(notes, absent, _NO_SUCH_LEVEL(name=name))
     undefined = np.zeros(len(points), dtype=bool)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from vitalrates._arrays import Floats, Ints
 from vitalrates.gam.fitting import Clusters
@@ -101,16 +102,19 @@ class Rate:
     @property
     def sampling_variance(self) -> float:
         """From chance alone, taking the samples as independent."""
-        pulls, _ = self._pulls_of_samples()
+        return self._variance_from(self._pulls_of_samples()[0])
+
+    def _variance_from(self, pulls: Floats) -> float:
         return float(pulls @ pulls + sum(self._chance_of(fit) for fit in self.gradients))
 
     def uncertainty(self, *, without: Sequence[str] = ()) -> Uncertainty:
         """Its error, `without` some common errors that cancel in its use."""
         lasting = self._lasting_variance(without)
         pulls, clusters = self._pulls_of_samples()
-        by_samples = _reading(self.sampling_variance, _dof_of_samples(pulls), lasting)
+        sampling_variance = self._variance_from(pulls)
+        by_samples = _reading(sampling_variance, _dof_of_samples(pulls), lasting)
         n_clusters = max((len(fit.by_cluster) for fit in self.gradients), default=0)
-        if n_clusters < 2 or not self.sampling_variance > 0:
+        if n_clusters < 2 or not sampling_variance > 0:
             return Uncertainty((by_samples,), rests_on_one_cluster=False)
 
         shares = self._shares_of_clusters(pulls, clusters, n_clusters)
@@ -147,8 +151,10 @@ class Rate:
             return np.zeros(0), np.zeros(0, dtype=int)
         pulls = np.concatenate([fit.by_sample @ self.gradients[fit] for fit in fits])
         positions = np.concatenate([fit.positions for fit in fits])
-        _, first, sample = np.unique(positions, return_index=True, return_inverse=True)
-        return np.bincount(sample, pulls), np.concatenate([fit.clusters for fit in fits])[first]
+        sample, distinct = pd.factorize(positions)
+        clusters = np.empty(len(distinct), dtype=int)
+        clusters[sample] = np.concatenate([fit.clusters for fit in fits])
+        return np.bincount(sample, pulls), clusters
 
     def _shares_of_clusters(self, pulls: Floats, clusters: Ints, n_clusters: int) -> Floats:
         """Each cluster's share of the variance from chance."""

@@ -1,6 +1,6 @@
 """What a method must say of one fitted rate, for the questions that a paper asks to be answered."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,13 +25,15 @@ class LocalRates(NamedTuple):
 
     values: Floats
     gradients: Floats
-    errors: FitErrors
+    #: Or what works them out, as some uses need only the values.
+    errors: FitErrors | Callable[[], FitErrors]
 
     def mean(self, rows: Ints | slice, weights: Floats | None = None) -> Rate:
         """Over some of the rows."""
         gradient = np.average(self.gradients[rows], axis=0, weights=weights)
         value = np.average(self.values[rows], weights=weights)
-        return Rate(float(value), {self.errors: gradient})
+        errors = self.errors if isinstance(self.errors, FitErrors) else self.errors()
+        return Rate(float(value), {errors: gradient})
 
 
 class RateModel:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,32 @@ from vitalrates.gam.fitted import FittedModel
 from vitalrates.gam.fitting import Clusters
 from vitalrates.gam.terms import RandomTerm
 
+# Scores are as many as the cells of the model matrix, so they are worked through in parts.
+_ROWS_AT_ONCE = 10_000
+
+
+@dataclass(frozen=True)
+class _ScoresOfTable:
+    """Stands for the matrix of scores, of which it makes only the rows that are asked for."""
+
+    design: Design
+    table: pd.DataFrame
+    weighted_errors: Floats
+
+    def __getitem__(self, part: slice) -> Any:
+        from scipy import sparse
+
+        rows = self.design.rows(self.table.iloc[part])
+        (n_rows, n_shared), local = rows.shared.shape, self.design.local_in_full(rows)
+        # Every row has as many entries, so the matrix is laid out without a search for its zeros.
+        entries = np.hstack([rows.shared, rows.local]) * self.weighted_errors[part, None]
+        columns = np.empty(entries.shape, dtype=np.int32)
+        columns[:, :n_shared] = np.arange(n_shared)
+        columns[:, n_shared:] = n_shared + local.indices.reshape(rows.local.shape)
+        starts = entries.shape[1] * np.arange(n_rows + 1, dtype=np.int32)
+        shape = n_rows, n_shared + local.shape[1]
+        return sparse.csr_array((entries.ravel(), columns.ravel(), starts), shape)
+
 
 @dataclass(frozen=True)
 class ScoredRegression:
@@ -25,7 +52,8 @@ class ScoredRegression:
     coefficients: Floats
     #: Some rows of the coefficients' covariance.
     covariance: Callable[[Ints], Floats]
-    #: A sparse matrix (row, coefficient) of weighted residuals times columns.
+    #: A sparse matrix (row, coefficient) of weighted residuals times columns, or what gives one for
+    #: a slice of the rows.
     scores: Any
     #: The precision of each coefficient's prior.
     penalty: Floats
@@ -39,7 +67,7 @@ class ScoredRegression:
         scale = max(model.scale, np.finfo(float).tiny ** 0.5)
         # Residuals are smaller than errors, by what the model has fitted of them.
         errors = model.residuals * np.sqrt(n_rows / (n_rows - model.edf))
-        scores = design.in_full(design.rows(table)) * (weights * errors / scale)[:, None]
+        scores = _ScoresOfTable(design, table, weights * errors / scale)
         shared, local = (own @ np.exp(model.log_smoothing) for own in design.penalties())
         penalty = np.append(shared, np.repeat(local, design.blocks)) / scale
         if not knows_smoothing:
@@ -51,24 +79,32 @@ class ScoredRegression:
         from scipy import sparse
 
         codes = clusters.codes[positions]
-        n_rows = len(codes)
-        summing = sparse.csr_array(
-            (np.ones(n_rows), (codes, np.arange(n_rows))), (clusters.size, n_rows)
+        n_rows, n_coefficients = len(codes), len(self.penalty)
+        summing = sparse.csc_array(
+            (np.ones(n_rows), codes, np.arange(n_rows + 1)), (clusters.size, n_rows)
         )
-        # A cluster's own random effects are part of its pull, and no lasting error.
-        is_own = np.zeros(len(self.penalty), dtype=bool)
-        if len(np.unique(codes)) > 1:
-            is_random = self.design.columns_of(self.design.random_terms)
-            n_clusters_in = (summing @ abs(self.scores) > 0).sum(axis=0)
-            is_own[: len(is_random)] = is_random & (n_clusters_in[: len(is_random)] == 1)
-            is_own[wanted] = False
+        random = np.flatnonzero(self.design.columns_of(self.design.random_terms))
         response = self.covariance(wanted)
+        by_sample = np.empty((n_rows, len(wanted)))
+        scores_of_clusters = sparse.csr_array((clusters.size, n_coefficients))
+        random_in_clusters = sparse.csr_array((clusters.size, len(random)))
+        for start in range(0, n_rows, _ROWS_AT_ONCE):
+            part = slice(start, start + _ROWS_AT_ONCE)
+            scores, summing_part = self.scores[part], summing[:, part].tocsr()
+            by_sample[part] = scores @ response.T
+            scores_of_clusters += summing_part @ scores
+            random_in_clusters += summing_part @ abs(scores[:, random])
+        # A cluster's own random effects are part of its pull, and no lasting error.
+        is_own = np.zeros(n_coefficients, dtype=bool)
+        if np.ptp(codes) > 0:
+            is_own[random] = (random_in_clusters > 0).sum(axis=0) == 1
+            is_own[wanted] = False
         shared_response = np.where(is_own, 0, response)
         return FitErrors(
             positions,
             codes,
-            by_sample=self.scores @ response.T,
-            by_cluster=summing @ (self.scores @ shared_response.T),
+            by_sample,
+            by_cluster=scores_of_clusters @ shared_response.T,
             lasting=shared_response * self.penalty @ shared_response.T,
         )
 
@@ -110,11 +146,19 @@ class RegressionRates(RateModel):
         regression, terms = self.regression, self.random_terms_of(random)
         design = regression.design
         wanted = np.flatnonzero(self._fixed_columns() | design.columns_of(terms))
-        gradients = design.in_full(self._columns(table, terms))[:, wanted].toarray()
+        rows = self._columns(table, terms)
+        n_shared = rows.shared.shape[1]
+        gradients = rows.shared[:, wanted[wanted < n_shared]]
+        if len(local := wanted[wanted >= n_shared] - n_shared):
+            gradients = np.hstack([gradients, design.local_in_full(rows)[:, local].toarray()])
+        values = gradients @ regression.coefficients[wanted]
+        return LocalRates(values, gradients, partial(self._errors_of, wanted))
+
+    def _errors_of(self, wanted: Ints) -> FitErrors:
         key = wanted.tobytes()
         if key not in self._errors:
-            self._errors[key] = regression.errors(wanted, self.positions, self._clusters)
-        return LocalRates(gradients @ regression.coefficients[wanted], gradients, self._errors[key])
+            self._errors[key] = self.regression.errors(wanted, self.positions, self._clusters)
+        return self._errors[key]
 
     def _fixed_columns(self) -> Mask:
         design = self.regression.design
