@@ -111,7 +111,7 @@ def _juveniles(sampled: Floats, legs: Sequence[_Leg]) -> tuple[Floats, Floats]:
     by_leg = []
     for at, (length, pace) in enumerate(legs):
         developed = length * (nodes + 1) / 2
-        began = _entry_day(sampled + np.zeros(_NODES), developed, pace)
+        began = _entry_day(sampled, pace(sampled), developed, pace)
         by_leg.append(_back_through(legs[:at], began, length * weights / 2 * pace(began)))
     entered, weight = zip(*by_leg, strict=True)
     return np.hstack(entered), np.hstack(weight)
@@ -129,19 +129,20 @@ def _back_through(legs: Sequence[_Leg], day: Floats, weight: Floats) -> tuple[Fl
     Those that leave a leg within one day entered it within pace(entry) / pace(exit) days.
     """
     for length, pace in reversed(legs):
-        began = _entry_day(day, length, pace)
-        day, weight = began, weight * pace(began) / pace(day)
+        pace_at_exit = pace(day)
+        day = _entry_day(day, pace_at_exit, length, pace)
+        weight = weight * pace(day) / pace_at_exit
     return day, weight
 
 
-def _entry_day(end: Floats, length: Floats, pace: Pace) -> Floats:
+def _entry_day(end: Floats, pace_at_end: Floats, length: Floats, pace: Pace) -> Floats:
     """When a part of life that ends on these days began, by Runge and Kutta's rule."""
-    longest_days = np.max(length * pace(end))
+    longest_days = np.max(length * pace_at_end)
     n_steps = int(np.clip(np.ceil(longest_days / _DAYS_PER_STEP), 1, _MOST_STEPS))
     step = length / n_steps
     day = end
-    for _ in range(n_steps):
-        k1 = step * pace(day)
+    for taken in range(n_steps):
+        k1 = step * (pace(day) if taken else pace_at_end)
         k2 = step * pace(day - k1 / 2)
         k3 = step * pace(day - k2 / 2)
         k4 = step * pace(day - k3)

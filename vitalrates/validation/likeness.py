@@ -182,13 +182,13 @@ def _seasons_differ(day: Floats, residuals: Floats, groups: Sequence[Ints | slic
 
 
 def _has_trend(day: Floats, residual: Floats) -> bool:
-    from scipy.stats import linregress
-
     known = ~np.isnan(residual)
     if np.count_nonzero(known) < _SAMPLES_FOR_OWN_TREND or np.ptp(day[known]) == 0:
         return False
-    line = linregress(day[known], residual[known])
-    return bool(abs(line.slope) > max(_NOTABLE_TREND, _NOTABLE_STANDARD_ERRORS * line.stderr))
+    day, residual = (values[known] - values[known].mean() for values in (day, residual))
+    slope = day @ residual / (day @ day)
+    std_error = np.sqrt(np.sum((residual - slope * day) ** 2) / (len(day) - 2) / (day @ day))
+    return bool(abs(slope) > max(_NOTABLE_TREND, _NOTABLE_STANDARD_ERRORS * std_error))
 
 
 def _season_in_words(given_trend: float | None, population: FittedPopulation) -> str:

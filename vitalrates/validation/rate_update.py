@@ -64,13 +64,14 @@ def updated_rates(
     return replace(rates, mortality=mortality)
 
 
-def _days_lived(stages: Sequence[TracedStage]) -> Floats:
-    """The mean days (sample, stage, k) that the animals of a stage have lived in stage k."""
-    lived = np.zeros((len(stages[0].survivors), len(stages), len(stages)))
-    for at, stage in enumerate(stages):
-        for passed, days in zip(stage.path, stage.days_on_path, strict=True):
-            lived[:, at, passed] = stage.mean_of(days)
-    return lived
+def _extra_days(stages: Sequence[TracedStage], young: list[int], old: list[int]) -> Floats:
+    """D (sample, pair, k), for the pairs of the stages at these positions."""
+    extra = np.zeros((len(stages[0].survivors), len(young), len(stages)))
+    for sign, positions in ((1, old), (-1, young)):
+        for pair, at in enumerate(positions):
+            for passed, days in zip(stages[at].path, stages[at].days_on_path, strict=True):
+                extra[:, pair, passed] += sign * days
+    return extra
 
 
 @dataclass(frozen=True)
@@ -104,8 +105,7 @@ class _RatioEquations:
         pairs = consecutive_pairs(rates.stages)
         young = [rates.stages.index(pair.young) for pair in pairs]
         old = [rates.stages.index(pair.old) for pair in pairs]
-        lived = _days_lived(stages)
-        extra_days = lived[:, old] - lived[:, young]
+        extra_days = _extra_days(stages, young, old)
         identity = np.eye(len(stages))
         smoothness = (identity[old] - identity[young]) / sd_between_stages
 

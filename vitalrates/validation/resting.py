@@ -19,7 +19,7 @@ from vitalrates.survey.rest import RestingStage
 from vitalrates.survey.seasons import YEAR
 from vitalrates.survey.truth import TrueRates
 from vitalrates.validation.calibration import Calibration, FittedPopulation
-from vitalrates.validation.regression import regress
+from vitalrates.validation.regression import predicted, regress
 from vitalrates.validation.zeros import expected_log_of_zero
 
 # Rounds in which zeros are replaced by what the course expects of them.
@@ -129,7 +129,7 @@ def _by_date_and_place(design: SurveyDesign, logs: Floats, used: Mask) -> Floats
             term = f"s(season, bs='cc', k={_DATES_FOR_COURSE})"
         else:
             term = "factor(season)" if n_dates > 1 else "1"
-        fitted[used] = regress(design, [term], rows, logs[used]).predict(rows, random=False).value
+        fitted[used] = predicted(regress(design, [term], rows, logs[used]), rows)
     return fitted
 
 

@@ -16,7 +16,7 @@ import pandas as pd
 from vitalrates._arrays import Floats, Mask
 from vitalrates.gam.fitted import FittedModel
 from vitalrates.survey.design import SurveyDesign
-from vitalrates.validation.regression import regress
+from vitalrates.validation.regression import predicted, regress
 from vitalrates.validation.tracing import NEXT_TO_NONE, TracedStage, mean_spawn_days
 
 # Early mortality is fitted to this many samples, if their early days vary by this share.
@@ -67,7 +67,7 @@ class FittedSpawning(NamedTuple):
         for stage in stages:
             log_eggs = (
                 self.place[:, None]
-                + self.season(stage.history.spawn_day)
+                + self.season(stage.spawn_day)
                 + self.per_early_day * stage.early_days
             )
             eggs = np.exp(np.clip(log_eggs, -_LARGEST_LOG_EGGS, _LARGEST_LOG_EGGS))
@@ -139,7 +139,7 @@ def _season_term(design: SurveyDesign) -> str:
 def _vary(model: FittedModel, rows: pd.DataFrame, variable: str, values: Floats) -> Floats:
     """Predictions for the first of the `rows` in an average year, at these `values`."""
     copies = rows.iloc[[0] * len(values)].assign(**{variable: values})
-    return model.predict(copies, random=False).value
+    return predicted(model, copies)
 
 
 def _season(
@@ -159,11 +159,11 @@ def _place_and_year(
 ) -> tuple[Floats, Floats]:
     """Each sample's level at `spawn_day` and no early days, and the effect of its year."""
     samples = design.table.assign(stage=rows["stage"].iloc[0], spawn_day=spawn_day, early=0.0)
-    place = model.predict(samples, random=False).value
+    place = predicted(model, samples)
 
     year = np.zeros(len(samples))
-    fitted = samples["year"].isin(rows["year"]).to_numpy()
-    year[fitted] = model.predict(samples[fitted], random=True).value - place[fitted]
+    fitted = samples["year"].isin(rows["year"].unique()).to_numpy()
+    year[fitted] = predicted(model, samples[fitted], with_year=True) - place[fitted]
 
     # The stages' own levels are the rates' to explain, so only their mean is kept.
     by_stage = _vary(model, samples, "stage", rows["stage"].unique())

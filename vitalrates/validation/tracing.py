@@ -28,30 +28,30 @@ NEXT_TO_NONE = 1e-250
 class TracedStage(NamedTuple):
     """A few animals (sample, animal) that stand for all those in one stage."""
 
-    history: History
     #: The counted stages that the animals have lived in, this one last, as positions.
     path: list[int]
     #: The numbers that each stands for, at one egg a day and no deaths before the counted stages.
     survivors: Floats
+    spawn_day: Floats
+    #: Each animal's days before the first counted stage, in which most animals die.
+    early_days: Floats
+    #: By sample, the mean days that the living have spent in each stage of the `path`.
+    days_on_path: list[Floats]
+    #: Their whole past, if it is the same under any mortality. That of adults is not.
+    history: History | None
 
     def mean_of(self, values: Floats) -> Floats:
         """Each sample's mean of `values` (sample, animal) over the living."""
-        return (self.survivors * values).sum(axis=1) / self.survivors.sum(axis=1)
+        return _mean_over(self.survivors, values)
 
-    @property
-    def early_days(self) -> Floats:
-        """Each animal's days before the first counted stage, in which most animals die."""
-        return self.history.days[0]
 
-    @property
-    def days_on_path(self) -> list[Floats]:
-        """Each animal's days in each stage of the `path`."""
-        return self.history.days[1:]
+def _mean_over(survivors: Floats, values: Floats) -> Floats:
+    return np.einsum("sa,sa->s", survivors, values) / np.einsum("sa->s", survivors)
 
 
 def mean_spawn_days(stages: Sequence[TracedStage]) -> Floats:
     """The mean day on which the animals were spawned (sample, stage)."""
-    return np.column_stack([stage.mean_of(stage.history.spawn_day) for stage in stages])
+    return np.column_stack([stage.mean_of(stage.spawn_day) for stage in stages])
 
 
 class Tracer(NamedTuple):
@@ -67,18 +67,25 @@ class Tracer(NamedTuple):
         Only the ages of adults depend on mortality, so the other histories of an `earlier` tracing
         are used again.
         """
+        histories = [stage.history for stage in earlier] or [None] * len(rates.stages)
+        return [self._traced(rates, at, history) for at, history in enumerate(histories)]
+
+    def _traced(self, rates: TrueRates, at: int, history: History | None) -> TracedStage:
+        younger = [i for i in range(at) if not self._is_final(rates.stages[i])]
+        path = [*younger, at]
+        history = history or self._history(rates, path)
         no_deaths = np.zeros(len(self.design.table))
-        traced = []
-        for at, name in enumerate(rates.stages):
-            younger = [i for i in range(at) if not self._is_final(rates.stages[i])]
-            path = [*younger, at]
-            if earlier and not self._is_final(name):
-                history = earlier[at].history
-            else:
-                history = self._history(rates, path)
-            survivors = history.survivors([no_deaths, *rates.mortality[:, path].T])
-            traced.append(TracedStage(history, path, np.maximum(survivors, NEXT_TO_NONE)))
-        return traced
+        survivors = history.survivors([no_deaths, *rates.mortality[:, path].T])
+        survivors = np.maximum(survivors, NEXT_TO_NONE)
+        early_days, *days_on_path = history.days
+        return TracedStage(
+            path,
+            survivors,
+            history.spawn_day,
+            early_days,
+            days_on_path=[_mean_over(survivors, days) for days in days_on_path],
+            history=None if self._is_final(rates.stages[at]) else history,
+        )
 
     def _is_final(self, stage: str) -> bool:
         return is_final_stage(self.development, stage)

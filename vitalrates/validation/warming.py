@@ -1,13 +1,14 @@
 """How a survey's water warmed: the temperatures at which its animals grew up."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from vitalrates._arrays import Floats
 from vitalrates.survey.design import DAYS_FOR_TREND, SurveyDesign
-from vitalrates.validation.regression import DAYS_IN_YEAR, regress, why_no_trend
+from vitalrates.validation.regression import DAYS_IN_YEAR, predicted, regress, why_no_trend
 
 # In °C per day: a warming that is known less well than this is not used.
 _WARMING_ERROR = 0.02
@@ -60,8 +61,9 @@ class Warming:
             change = _on_days(self.curve, days) - _on_days(self.curve, sampled)
         else:
             change = self.curve * (days - sampled)
-        return np.clip(self.at_sampling[:, None] + change, *self._plausible_range())
+        return np.clip(self.at_sampling[:, None] + change, *self._plausible_range)
 
+    @cached_property
     def _plausible_range(self) -> tuple[float, float]:
         margin = _MARGIN if np.ptp(self.day) >= DAYS_FOR_TREND else _MARGIN_OF_ONE_CRUISE
         coldest = self.at_sampling.min()
@@ -70,7 +72,7 @@ class Warming:
 
 
 def _on_days(yearly_cycle: Floats, days: Floats) -> Floats:
-    return yearly_cycle[(days % DAYS_IN_YEAR).astype(int)]
+    return yearly_cycle[np.floor(days).astype(int) % len(yearly_cycle)]
 
 
 def _fitted_warming(design: SurveyDesign, rows: pd.DataFrame) -> tuple[Floats | float, str]:
@@ -98,6 +100,6 @@ def _goes_round_the_year(days: Floats) -> bool:
 def _daily_temperatures(design: SurveyDesign, rows: pd.DataFrame, term: str) -> Floats:
     """The first station's temperature on each day of the year, by a regression on `term`."""
     model = regress(design, [term], rows, rows["temperature"].to_numpy())
-    days = np.arange(DAYS_IN_YEAR + 1)
+    days = np.arange(DAYS_IN_YEAR)
     station = rows.iloc[[0] * len(days)].assign(day=days, season=days)
-    return model.predict(station, random=False).value
+    return predicted(model, station)

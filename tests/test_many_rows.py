@@ -1,0 +1,46 @@
+"""Work that is done in parts, to spare memory, gives what the whole would."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import vitalrates as vr
+from vitalrates.estimators.core import few_rows
+from vitalrates.estimators.core.answers import regression
+from vitalrates.formula.terms import parse_formula
+from vitalrates.gam.design import Model
+from vitalrates.gam.fitting import fit_model
+from vitalrates.validation import in_parts
+
+pytestmark = pytest.mark.filterwarnings("ignore::vitalrates.VitalRatesWarning")
+
+
+@pytest.mark.parametrize("terms", ["s(x) + s(year, bs='re')", "x + twice + te(x, z, k=4)"])
+def test_a_regression_in_parts_is_the_whole_one(terms):
+    rng = np.random.default_rng(1)
+    n = 55_000
+    x, z, year = rng.uniform(size=n), rng.uniform(size=n), rng.integers(12, size=n)
+    rows = pd.DataFrame({"x": x, "z": z, "twice": 2 * x, "year": year})
+    y = 9 + np.sin(4 * x) * z + rng.normal(0, 0.3, 12)[year] + rng.normal(0, 1, n)
+    model = Model(parse_formula(f"y ~ {terms}", "y"), "REML", None, labels=["year"], knots={})
+    whole, found = (
+        fit_model(model, rows, y, np.ones(n)).model,
+        in_parts.fit_in_parts(model, rows, y),
+    )
+    assert_allclose(found.residuals, whole.residuals, atol=1e-4)
+    assert found.random_spreads() == pytest.approx(whole.random_spreads(), rel=1e-3)
+
+
+def test_few_rows_have_the_cross_products_of_many():
+    columns = np.random.default_rng(1).normal(size=(10_000, 4))
+    rows = few_rows.in_few_rows(columns[:, :3], columns[:, 3])
+    assert rows.shape == (4, 4)
+    assert_allclose(rows.T @ rows, columns.T @ columns, atol=1e-8)
+
+
+def test_answers_do_not_depend_on_the_size_of_the_parts(monkeypatch):
+    fit = vr.SRA(pairs="C3-C4").fit(vr.datasets.simulated_survey())
+    at_once = fit.rates(by="year")
+    monkeypatch.setattr(regression, "_ROWS_AT_ONCE", 700)
+    pd.testing.assert_frame_equal(fit.rates(by="year"), at_once, rtol=1e-9)
