@@ -10,18 +10,21 @@ from vitalrates.estimators.dynamic.derivatives import Derivatives
 from vitalrates.estimators.dynamic.noise import Working
 from vitalrates.estimators.dynamic.parameters import ParameterBlocks
 
-_HAULS_AT_ONCE = 250
+# A score has one row of derivatives for each haul, and the information one for each stage.
+_HAULS_AT_ONCE, _HAULS_AT_ONCE_FOR_SCORE = 250, 1000
 
 
-def _years(
-    derivatives: Derivatives, parameters: ParameterBlocks
-) -> Iterator[tuple[Ints, list[Ints]]]:
-    """Each year's parameters, and its hauls in batches that each span its season."""
+def _years(derivatives: Derivatives, parameters: ParameterBlocks) -> Iterator[tuple[Ints, Ints]]:
+    """Each year's parameters, and its hauls in order of date."""
     hauls = derivatives.expectation.hauls
     for year, rows in enumerate(np.split(hauls.order, np.cumsum(np.bincount(hauls.season))[:-1])):
-        n_batches = math.ceil(len(rows) / _HAULS_AT_ONCE)
-        batches = [rows[first::n_batches] for first in range(n_batches)]
-        yield parameters.positions(parameters.blocks, year), batches
+        yield parameters.of_year(year), rows
+
+
+def _batches(rows: Ints, most: int) -> list[Ints]:
+    """Of at `most` so many `rows`. Each batch spans them all."""
+    n_batches = math.ceil(len(rows) / most)
+    return [rows[first::n_batches] for first in range(n_batches)]
 
 
 def scores_by(
@@ -29,10 +32,11 @@ def scores_by(
 ) -> Floats:
     """Each cluster's part (cluster, parameter) in a `score` of the log means (haul, stage)."""
     sums = np.zeros((clusters.max() + 1, len(parameters.mean)))
-    for own, batches in _years(derivatives, parameters):
-        for rows in batches:
+    for own, of_year in _years(derivatives, parameters):
+        for rows in _batches(of_year, _HAULS_AT_ONCE_FOR_SCORE):
             by_haul = derivatives.of(rows, score[rows, None])[:, 0]
-            np.add.at(sums, (clusters[rows, None], own), by_haul)
+            present = np.unique(clusters[rows])
+            sums[np.ix_(present, own)] += (present[:, None] == clusters[rows]) @ by_haul
     return sums
 
 
@@ -44,8 +48,8 @@ def scores_along(
     The functions are (haul, function), and the sums (kind, function, parameter).
     """
     sums = np.zeros((scores.shape[1], functions.shape[1], len(parameters.mean)))
-    for own, batches in _years(derivatives, parameters):
-        for rows in batches:
+    for own, of_year in _years(derivatives, parameters):
+        for rows in _batches(of_year, _HAULS_AT_ONCE):
             by_haul = derivatives.of(rows, scores[rows]).transpose(1, 0, 2)
             sums[..., own] += functions[rows].T @ by_haul
     return sums
@@ -60,17 +64,20 @@ def score_and_information(
     score, information = np.zeros(size), np.zeros((size, size))
     # The score rides along as one more row of each haul's mixing matrix.
     mixing = np.concatenate([working.root, working.score[:, None]], axis=1)
-    for own, batches in _years(derivatives, parameters):
-        weight = len(batches) / len(batches[::every])
-        for number, rows in enumerate(batches):
-            is_used = number % every == 0
-            mixed = derivatives.of(rows, mixing[rows] if is_used else mixing[rows, -1:])
+    for own, of_year in _years(derivatives, parameters):
+        batches = _batches(of_year, _HAULS_AT_ONCE)
+        used, products = batches[::every], np.zeros((len(own), len(own)))
+        for rows in used:
+            mixed = derivatives.of(rows, mixing[rows])
             score[own] += mixed[:, -1].sum(axis=0)
-            if is_used:
-                mixed[:, -1] = 0
-                whitened = mixed.reshape(-1, len(own))
-                products = weight * (whitened.T @ whitened)
-                information[:n_shared, :n_shared] += products[:n_shared, :n_shared]
-                information[np.ix_(own, own[n_shared:])] += products[:, n_shared:]
+            mixed[:, -1] = 0
+            whitened = mixed.reshape(-1, len(own))
+            products += whitened.T @ whitened
+        if len(used) < len(batches):
+            products *= len(batches) / len(used)
+            for rows in _batches(np.setdiff1d(of_year, np.hstack(used)), _HAULS_AT_ONCE_FOR_SCORE):
+                score[own] += derivatives.of(rows, mixing[rows, -1:]).sum(axis=(0, 1))
+        information[:n_shared, :n_shared] += products[:n_shared, :n_shared]
+        information[np.ix_(own, own[n_shared:])] += products[:, n_shared:]
     information[n_shared:, :n_shared] = information[:n_shared, n_shared:].T
     return score, information

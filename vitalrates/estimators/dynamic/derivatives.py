@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -27,7 +26,8 @@ class Derivatives:
     values: Mapping[str, Floats]
     loadings: Loadings
     surface: PopulationSurface
-    reader: Any
+    #: The day at which each haul reads the surface.
+    days: Floats
     #: As the loading of timing, but from the surface as it is now (haul, stage).
     lateness: Floats
 
@@ -40,9 +40,9 @@ class Derivatives:
         surface: PopulationSurface,
     ) -> "Derivatives":
         """At these values."""
-        reader = expectation.reader(expectation.own_days(values), loadings.waters)
-        lateness = read(reader, expectation.lateness(surface))
-        return cls(expectation, values, loadings, surface, reader, lateness)
+        days = expectation.own_days(values)
+        lateness = read(expectation.reader(days, loadings.waters), expectation.lateness(surface))
+        return cls(expectation, values, loadings, surface, days, lateness)
 
     def of(self, rows: Ints, mixing: Floats) -> Floats:
         """The derivatives (haul, stage, parameter), with each haul's stages mixed by a matrix.
@@ -50,7 +50,8 @@ class Derivatives:
         Parameters are in the order of their blocks, with only one year's part of a block by year.
         """
         expectation, loadings = self.expectation, self.loadings
-        population = read(self.reader[rows], self.surface.slopes)
+        reader = expectation.reader(self.days[rows], loadings.waters[rows])
+        population = read(reader, self.surface.slopes)
         extra_deaths = self._slopes_of_extra_deaths(rows)
         population[..., : extra_deaths.shape[2]] -= extra_deaths
         columns = [mixing @ population, mixing]

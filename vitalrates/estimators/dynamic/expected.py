@@ -19,6 +19,7 @@ from vitalrates.estimators.dynamic.hauls import SeasonHauls
 from vitalrates.estimators.dynamic.model import SeasonalPopulation
 from vitalrates.estimators.dynamic.parameters import Block, ParameterBlocks
 from vitalrates.estimators.dynamic.passage import StagePassage
+from vitalrates.estimators.dynamic.small_matrices import hauls_last
 
 #: The ways in which a haul, a year or a place differs from the population.
 EFFECTS = LEVEL, TIMING, LOSS, REST, ADULTS = "level", "timing", "loss", "rest", "adults"
@@ -205,7 +206,7 @@ class Expectation:
         log_total, share = np.log(developing + resting), resting / (developing + resting)
         return PopulationSurface(
             log_abundance=log_total[..., 0],
-            slopes=(log_total[..., 1:-1] - log_total[..., :1]) / _NUDGE,
+            slopes=np.ascontiguousarray(log_total[..., 1:-1] - log_total[..., :1]) / _NUDGE,
             age=(log_total[..., 0] - log_total[..., -1]) / _NUDGE,
             resting=share[..., 0],
             resting_slopes=(share[..., 1:-1] - share[..., :1]) / _NUDGE,
@@ -260,7 +261,7 @@ class Expectation:
         lateness = read(reader, self.lateness(surface))
         is_adult = np.broadcast_to(np.arange(self.n_stages) >= len(self.hauls.classes), age.shape)
         resting = read(reader, surface.resting)
-        effects = np.stack([np.ones(age.shape), lateness, -age, resting, is_adult], axis=-1)
+        effects = hauls_last(np.dstack([np.ones(age.shape), lateness, -age, resting, is_adult]))
 
         # Animals of some age were recruited upstream, at that place's level and timing.
         recruited = (self.hauls.day - self.hauls.day.mean())[:, None] - age
@@ -274,10 +275,17 @@ class Expectation:
             )
         return Loadings(effects, exposure, departures, recruitment, drift, waters, recruited)
 
-    def log_means(self, values: Mapping[str, Floats], loadings: Loadings) -> Floats:
-        """Each haul's expected log abundances (haul, stage), before its own effects."""
+    def log_means(
+        self, values: Mapping[str, Floats], loadings: Loadings, on_grid: Floats | None = None
+    ) -> Floats:
+        """Each haul's expected log abundances (haul, stage), before its own effects.
+
+        `on_grid` is the `log_abundance` at these values, if that is at hand.
+        """
+        if on_grid is None:
+            on_grid = self.log_abundance(values)
         reader = self.reader(self.own_days(values), loadings.waters)
-        total = read(reader, self.log_abundance(values)) + self._offset + values["catch"]
+        total = read(reader, on_grid) + self._offset + values["catch"]
         for at, effect in enumerate(EFFECTS):
             settings = [PLACE] if effect == TIMING else [PLACE, WATER, TERMS, YEAR]
             total += loadings.effects[..., at] * self._effect(effect, settings, values)[:, None]

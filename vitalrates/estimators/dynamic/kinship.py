@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from vitalrates._arrays import Floats
+from vitalrates.estimators.dynamic.small_matrices import hauls_last
 from vitalrates.estimators.dynamic.solver import Solution, State
 
 #: As a standard error, half the shift lets a 95 % interval reach the other reading.
@@ -28,9 +29,10 @@ def _gap(state: State) -> Floats:
     n_hauls, n_stages, n_effects = noise.loadings.shape
     along_chain = (np.arange(n_stages) + 0.5) / n_stages
     waves = np.cos(np.pi * np.outer(along_chain, np.arange(1, _WAVES + 1)))
+    of_waves = np.broadcast_to(waves, (n_hauls, *waves.shape))
     noise = replace(
         noise,
-        loadings=np.dstack([noise.loadings, np.broadcast_to(waves, (n_hauls, *waves.shape))]),
+        loadings=hauls_last(np.dstack([noise.loadings, of_waves])),
         effects=np.hstack([noise.effects, np.zeros((n_hauls, _WAVES))]),
         effect_variances=np.append(noise.effect_variances, [_FIRST_SD**2] * _WAVES),
         guessed_variances=np.append(noise.guessed_variances, [_GUESSED_SD**2] * _WAVES),

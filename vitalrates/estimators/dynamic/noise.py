@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vitalrates._arrays import Floats
+from vitalrates.estimators.dynamic.small_matrices import cholesky, solve_lower, solve_upper
 
 # In one step of Newton's method, no stage's log abundance moves further.
 _LONGEST_STEP = 1.5
@@ -61,6 +62,11 @@ class HaulNoise:
     #: The least that ψ can be: what one animal stands for in the most fully counted hauls.
     least_counting: float
 
+    @property
+    def _loadings_by_effect(self) -> Floats:
+        """(effect, stage, haul). It is no copy if the loadings were built in this order."""
+        return np.ascontiguousarray(self.loadings.T)
+
     def means(self, log_mean: Floats) -> Floats:
         """Each haul's own expected abundances."""
         own = log_mean + np.einsum("hse,he->hs", self.loadings, self.effects)
@@ -87,10 +93,16 @@ class HaulNoise:
         surprise = (self.observed + crossover) / (mean + crossover)
         return (self.observed - mean) * precision, mean * precision * (1 + surprise) / 2
 
-    def _information(self, weight: Floats) -> Floats:
-        """On each haul's effects (haul, effect, effect)."""
-        weighted = self.loadings * weight[..., None]
-        return weighted.transpose(0, 2, 1) @ self.loadings + np.diag(1 / self.effect_variances)
+    def _root_of_information(self, weight: Floats) -> Floats:
+        """The Cholesky factor (effect, effect, haul) of that on each haul's effects."""
+        loadings = self._loadings_by_effect
+        weighted = loadings * np.ascontiguousarray(weight.T)
+        information = np.zeros((len(loadings), len(loadings), len(weight)))
+        for effect, variance in enumerate(self.effect_variances):
+            below = information[effect:, effect]
+            np.einsum("esh,sh->eh", loadings[effect:], weighted[effect], out=below)
+            below[0] += 1 / variance
+        return cholesky(information)
 
     def _effect_score(self, score: Floats) -> Floats:
         return np.einsum("hse,hs->he", self.loadings, score) - self.effects / self.effect_variances
@@ -100,36 +112,39 @@ class HaulNoise:
         noise = self
         for _ in range(steps):
             score, weight = noise._score_and_weight(noise.means(log_mean))
-            gradient = noise._effect_score(score)[..., None]
-            step = np.linalg.solve(noise._information(weight), gradient)
-            length = np.abs(self.loadings @ step).max(axis=1)
-            shortened = step[..., 0] * _LONGEST_STEP / np.maximum(length, _LONGEST_STEP)
+            root = noise._root_of_information(weight)
+            step = solve_upper(root, solve_lower(root, noise._effect_score(score).T))
+            length = np.abs(np.einsum("esh,eh->sh", self._loadings_by_effect, step)).max(axis=0)
+            shortened = (step * _LONGEST_STEP / np.maximum(length, _LONGEST_STEP)).T
             noise = replace(noise, effects=noise.effects + shortened)
         return noise
 
     def complexity(self, log_mean: Floats) -> float:
         """What the hauls' effects add to the deviance when they are integrated out."""
         weight = self._score_and_weight(self.means(log_mean))[1]
-        return float(np.linalg.slogdet(self._information(weight) * self.effect_variances)[1].sum())
+        diagonal = np.diagonal(self._root_of_information(weight))
+        return float(np.log(diagonal**2 * self.effect_variances).sum())
 
     def working(self, log_mean: Floats) -> Working:
         """What the hauls say about their log means."""
         score, weight = self._score_and_weight(self.means(log_mean))
-        root_weight = np.sqrt(weight)
-        scaled = self.loadings * root_weight[..., None]
-        absorbed = scaled @ np.linalg.inv(self._information(weight))
-        left = np.eye(score.shape[1]) - absorbed @ scaled.transpose(0, 2, 1)
-        root = np.linalg.cholesky(left).transpose(0, 2, 1) * root_weight[:, None, :]
-        explained = root_weight * np.einsum("hse,he->hs", absorbed, self._effect_score(score))
-        return Working(score - explained, root)
+        root_weight, of_effects = np.sqrt(weight.T), self._root_of_information(weight)
+        # The effects absorb A'A of the information on the log means, in units of the weights.
+        absorbed = solve_lower(of_effects, self._loadings_by_effect * root_weight)
+        left = np.eye(len(root_weight))[..., None] - np.einsum("erh,esh->rsh", absorbed, absorbed)
+        root = cholesky(left) * root_weight[:, None]
+        pull = solve_lower(of_effects, self._effect_score(score).T)
+        explained = root_weight * np.einsum("esh,eh->sh", absorbed, pull)
+        return Working(score - explained.T, np.ascontiguousarray(root.T))
 
     def with_new_variances(self, log_mean: Floats) -> "HaulNoise":
         """One step towards the variances that the residuals show, given what effects absorb."""
         mean = self.means(log_mean)
         weight = self._score_and_weight(mean)[1]
-        covariance = np.linalg.inv(self._information(weight))
-        leverage = weight * np.einsum("hse,hse->hs", self.loadings @ covariance, self.loadings)
-        freedom = np.sum(1 - np.einsum("hee->he", covariance) / self.effect_variances, axis=0)
+        root = self._root_of_information(weight)
+        leverage = weight * np.sum(solve_lower(root, self._loadings_by_effect) ** 2, axis=0).T
+        variances = np.sum(solve_lower(root, np.eye(len(root))[..., None]) ** 2, axis=0).T
+        freedom = np.sum(1 - variances / self.effect_variances, axis=0)
         squares = np.sum(self.effects**2, axis=0) + _WEIGHT_OF_GUESS * self.guessed_variances
         patchiness, counting = self._residual_variances(mean, leverage)
         return replace(
@@ -147,21 +162,17 @@ class HaulNoise:
         ψ has a part that is the same in all hauls, and one that grows with the haul's total,
         because large catches are split before they are counted.
         """
-        from scipy.optimize import nnls
-
         n_stages = mean.shape[1]
         total = np.sum(mean * self.counted, axis=1)
         variance = self.patchiness * (1 + self._crossover / mean)
         squares = np.minimum((self.observed / mean - 1) ** 2 / variance, _OUTLIER)
         # Where less than one animal is expected, a squared residual is itself very noisy.
         trust = self.counted / np.sqrt(1 + variance)
-        parts = np.zeros((*mean.shape, n_stages + 2))
-        parts[:, range(n_stages), range(n_stages)] = 1
-        parts[..., -2] = self.raising / mean
-        parts[..., -1] = self.raising * total[:, None] / mean
-        parts = (parts * (trust * (1 - leverage) / variance)[..., None]).reshape(mean.size, -1)
-        sizes = np.linalg.norm(parts, axis=0) + np.finfo(float).tiny
-        found = nnls(parts / sizes, (trust * squares).ravel())[0] / sizes
+        of_patchiness = trust * (1 - leverage) / variance
+        of_counting = of_patchiness * self.raising / mean
+        found = _regression(
+            of_patchiness, [of_counting, of_counting * total[:, None]], trust * squares
+        )
 
         n_counted = self.counted.sum(axis=0)
         # The model can pass through a handful of hauls, which then seem to have no patchiness.
@@ -174,3 +185,18 @@ class HaulNoise:
         counting = found[-2] + max(found[-1], _LEAST_COUNTING_ERROR) * total
         counting = np.maximum(counting, self.least_counting)
         return np.sqrt(patchiness * self.patchiness), np.sqrt(counting * self.counting)
+
+
+def _regression(by_stage: Floats, shared: list[Floats], response: Floats) -> Floats:
+    """Least squares with no coefficient below zero. All arrays are (haul, stage).
+
+    Each stage has its own coefficient of `by_stage`. Those of the `shared` predictors follow.
+    """
+    from scipy.optimize import nnls
+
+    # Each stage's rows are first reduced to a few that leave every sum of squares as it is.
+    reduced = np.linalg.qr(np.array([by_stage, *shared, response]).T, mode="r")
+    own = reduced[..., :1] * np.eye(len(reduced))[:, None]
+    rows = np.concatenate(np.dstack([own, reduced[..., 1:]]))
+    sizes = np.linalg.norm(rows[:, :-1], axis=0) + np.finfo(float).tiny
+    return nnls(rows[:, :-1] / sizes, rows[:, -1])[0] / sizes

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -68,6 +69,18 @@ class ParameterBlocks:
             own, width = self._positions[name], self.blocks[name].per_year
             found.append(own if year is None or not width else own.reshape(-1, width)[year])
         return np.concatenate(found)
+
+    def of_year(self, year: int) -> Ints:
+        """Where all blocks lie, but of those by year only this year's part."""
+        first, stride = self._of_first_year
+        return first + year * stride
+
+    @cached_property
+    def _of_first_year(self) -> tuple[Ints, Ints]:
+        """The first year's parameters, and how much further on the next year's lie."""
+        blocks = self.blocks.values()
+        sizes = [block.per_year or len(block.mean) for block in blocks]
+        return self.positions(self.blocks, 0), np.repeat([b.per_year for b in blocks], sizes)
 
     @property
     def of_single_years(self) -> Ints:

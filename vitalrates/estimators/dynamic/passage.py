@@ -89,7 +89,9 @@ class _Lookback:
         self.weights = np.broadcast_to(weights[:, None, None], self.days.shape)
         self.entered_on = grid.days[:, None] - self.days
         self._grid = grid
-        self._days_before_grid = np.maximum(grid.days[0] - self.entered_on, 0)[..., None]
+        # Only of the first dates, whose animals entered before the grid begins.
+        before_grid = np.maximum(grid.days[0] - self.entered_on, 0)
+        self._days_before_grid = before_grid[:, before_grid.any(axis=(0, 2)), :, None]
         before, onward = grid.between(self.entered_on)
         n_waters = len(grid.anomalies)
         cell = (before * n_waters + np.arange(n_waters)).ravel()
@@ -103,8 +105,11 @@ class _Lookback:
         deaths = self._grid.integral(mortality)
         each_day = (np.log(entering) + deaths).reshape(-1, entering.shape[-1])
         then = (self._earlier @ each_day).reshape(*self.days.shape, -1)
-        alive = np.exp(then - deaths - self._days_before_grid * mortality[0])
-        return np.einsum("ndw,ndwv->dwv", self.weights, alive)
+        # In place, as these are the largest arrays of the model.
+        then -= deaths
+        early = len(self._days_before_grid[0])
+        then[:, :early] -= self._days_before_grid * mortality[0]
+        return np.einsum("ndw,ndwv->dwv", self.weights, np.exp(then, out=then))
 
 
 class StagePassage:

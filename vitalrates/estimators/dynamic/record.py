@@ -20,7 +20,7 @@ from vitalrates.estimators.dynamic.stage_rates import (
     rates_and_terms,
     share_learned,
 )
-from vitalrates.estimators.dynamic.uncertainty import Errors, errors_of
+from vitalrates.estimators.dynamic.uncertainty import Errors, Influences
 
 LOG_RESTING_MORTALITY = "log resting mortality"
 
@@ -84,7 +84,8 @@ def record_of(solution: Solution, inputs: GroupInputs, could_rest: tuple[int, ..
     quantities = rates_and_coefficients(solution)
     parts = zip(quantities, rates_and_terms(solution), strict=True)
     both = Linearised(*(np.concatenate(part) for part in parts))
-    errors = errors_of(solution, both)
+    influences = Influences(solution)
+    errors = influences.errors_of(both)
     of_quantities, of_terms = np.split(np.eye(len(both.values)), [len(quantities.values)])
     durations = np.full(len(chain.stages), np.inf)
     durations[: len(chain.juveniles)] = hauls.durations.mean(axis=0)
@@ -105,7 +106,7 @@ def record_of(solution: Solution, inputs: GroupInputs, could_rest: tuple[int, ..
         expected=expected,
         could_rest=tuple(chain.stages[at] for at in could_rest),
         resting_stages=tuple(chain.stages[at] for at in solution.expectation.structure.resting),
-        resting=resting_shares(solution),
+        resting=resting_shares(solution, influences),
         findings=_findings(solution),
         settled=solution.settled,
         steps=solution.steps,

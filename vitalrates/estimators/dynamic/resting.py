@@ -8,7 +8,7 @@ from vitalrates._arrays import Floats
 from vitalrates.estimators.dynamic.expected import read
 from vitalrates.estimators.dynamic.solver import Solution
 from vitalrates.estimators.dynamic.stage_rates import Linearised
-from vitalrates.estimators.dynamic.uncertainty import errors_of
+from vitalrates.estimators.dynamic.uncertainty import Influences
 
 # A share is held this far from 0 and 1, so that it has a logit.
 _TRACE = 1e-6
@@ -25,7 +25,7 @@ class RestingShares(NamedTuple):
     std_error: Floats
 
 
-def resting_shares(fit: Solution) -> RestingShares:
+def resting_shares(fit: Solution, influences: Influences) -> RestingShares:
     """On every day from the first sample to the last, for the stages that rest."""
     expectation = fit.expectation
     hauls, stages = expectation.hauls, list(expectation.structure.resting)
@@ -39,6 +39,6 @@ def resting_shares(fit: Solution) -> RestingShares:
     own = fit.state.parameters.positions(expectation.population_blocks)
     gradients = np.zeros((logit.size, len(fit.state.vector)))
     gradients[:, own] = slopes.reshape(logit.size, len(own))
-    errors = errors_of(fit, Linearised(logit.ravel(), gradients, per_day=np.zeros(logit.size)))
+    errors = influences.errors_of(Linearised(logit.ravel(), gradients, np.zeros(logit.size)))
     std_error = np.hypot(errors.std_errors, _ERROR_OF_FORM)
     return RestingShares(days, logit, std_error.reshape(logit.shape))

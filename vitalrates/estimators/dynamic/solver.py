@@ -129,9 +129,10 @@ def _with_means(state: State, vector: Floats, log_means: Floats) -> State:
     return replace(state, vector=vector, noise=noise, log_means=log_means)
 
 
-def _moved(expectation: Expectation, state: State, vector: Floats) -> State:
-    log_means = expectation.log_means(state.parameters.named(vector), state.loadings)
-    return _with_means(state, vector, log_means)
+def _on_surface(expectation: Expectation, state: State, surface: PopulationSurface) -> State:
+    """With the means that follow from the state's own `surface`."""
+    log_means = expectation.log_means(state.values, state.loadings, surface.log_abundance)
+    return _with_means(state, state.vector, log_means)
 
 
 def _tried(expectation: Expectation, state: State, vector: Floats) -> State | None:
@@ -174,7 +175,7 @@ def _with_new_loadings(
         pairs = zip(state.loadings, loadings, strict=True)
         loadings = Loadings(*(old + share * (new - old) for old, new in pairs))
     noise = replace(state.noise, loadings=loadings.effects)
-    return _moved(expectation, replace(state, loadings=loadings, noise=noise), state.vector)
+    return _on_surface(expectation, replace(state, loadings=loadings, noise=noise), surface)
 
 
 def first_state(expectation: Expectation) -> State:
@@ -192,8 +193,8 @@ def first_state(expectation: Expectation) -> State:
     start = np.linalg.solve(ridge, curve.T @ (log_recruits - level))
     vector = parameters.vector({"recruitment level": level, "recruitment curve": start})
 
-    values = parameters.named(vector)
-    loadings = expectation.loadings(values, expectation.surface(parameters, vector))
+    surface = expectation.surface(parameters, vector)
+    loadings = expectation.loadings(parameters.named(vector), surface)
     guesses = np.array(list(expectation.guessed_spreads().values())) ** 2
     smallest = np.min(observed / hauls.raising, axis=1, where=observed > 0, initial=np.inf)
     noise = HaulNoise(
@@ -209,7 +210,7 @@ def first_state(expectation: Expectation) -> State:
         counting=np.full(len(observed), _FIRST_COUNTING_ERROR),
         least_counting=float(np.quantile(smallest[np.isfinite(smallest)], _FULLY_COUNTED)),
     )
-    return _moved(expectation, State(parameters, vector, noise, loadings, observed), vector)
+    return _on_surface(expectation, State(parameters, vector, noise, loadings, observed), surface)
 
 
 def carried_over(expectation: Expectation, state: State) -> State:

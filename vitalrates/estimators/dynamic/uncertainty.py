@@ -8,7 +8,6 @@ the stage durations is of that kind too.
 
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -63,42 +62,41 @@ class Errors:
         return (len(self.pulls) - 1) / np.maximum(share_of_chance**2, (len(self.pulls) - 1) / _MANY)
 
 
-class _Pulls(NamedTuple):
-    """How far each cluster has pulled some quantities, and the covariance that it leaves out."""
+class Influences:
+    """What has pulled a fit's parameters, from which the errors of any quantity follow.
 
-    pulls: Floats
-    other_covariance: Floats
+    The pulls are by the `clusters` of the hauls, or else by year.
+    """
 
+    def __init__(self, fit: Solution, clusters: Ints | None = None) -> None:
+        self._fit, state = fit, fit.state
+        self._of_prior = np.ones(len(state.vector), dtype=bool)
+        if clusters is None:
+            # A year's own effects are part of its pull, and so of chance.
+            self._of_prior[state.parameters.of_single_years] = False
+            clusters = fit.expectation.hauls.season
+        score = state.noise.working(state.log_means).score
+        self._scores = fit.scores_by(clusters, score)[:, self._of_prior]
+        self._shift_to_typical_hauls = shift_to_typical_hauls(fit)
 
-def _pulls(fit: Solution, quantities: Linearised, clusters: Ints | None) -> _Pulls:
-    """By the `clusters` of the hauls, or else by year."""
-    parameters = fit.state.parameters
-    response = quantities.gradients @ fit.covariance
-    of_prior = np.ones(len(fit.state.vector), dtype=bool)
-    if clusters is None:
-        # A year's own effects are part of its pull, and so of chance.
-        of_prior[parameters.of_single_years] = False
-        clusters = fit.expectation.hauls.season
-    response = response[:, of_prior]
-    score = fit.state.noise.working(fit.state.log_means).score
-    pulls = fit.scores_by(clusters, score)[:, of_prior] @ response.T
-    prior = parameters.precision[np.ix_(of_prior, of_prior)]
-    return _Pulls(pulls, response @ prior @ response.T)
+    def errors_of(self, quantities: Linearised) -> Errors:
+        """The errors of these quantities."""
+        fit, of_prior = self._fit, self._of_prior
+        response = quantities.gradients @ fit.covariance
+        shared = response[:, of_prior]
+        from_priors = shared @ fit.state.parameters.precision[np.ix_(of_prior, of_prior)] @ shared.T
+        return Errors(
+            ambiguity=from_priors + self._outside_the_model(quantities),
+            chance=response @ quantities.gradients.T - from_priors,
+            pulls=self._scores @ shared.T,
+        )
 
-
-def _outside_the_model(fit: Solution, quantities: Linearised) -> Floats:
-    """The covariance from wrong stage durations, and from stages that are patchy together."""
-    # Counts show deaths per stage, so longer durations lower all rates in proportion.
-    durations = ERROR_OF_DURATIONS * quantities.per_day
-    kinship = SHARE_OF_SHIFT * quantities.gradients @ shift_to_typical_hauls(fit)
-    return np.outer(durations, durations) + np.outer(kinship, kinship)
-
-
-def errors_of(fit: Solution, quantities: Linearised) -> Errors:
-    """The errors of these quantities."""
-    pulls, from_priors = _pulls(fit, quantities, None)
-    posterior = quantities.gradients @ fit.covariance @ quantities.gradients.T
-    return Errors(from_priors + _outside_the_model(fit, quantities), posterior - from_priors, pulls)
+    def _outside_the_model(self, quantities: Linearised) -> Floats:
+        """The covariance from wrong stage durations, and from stages that are patchy together."""
+        # Counts show deaths per stage, so longer durations lower all rates in proportion.
+        durations = ERROR_OF_DURATIONS * quantities.per_day
+        kinship = SHARE_OF_SHIFT * quantities.gradients @ self._shift_to_typical_hauls
+        return np.outer(durations, durations) + np.outer(kinship, kinship)
 
 
 def _replicates(values: Floats, pulls: Floats, root: Floats, draws: Floats) -> Floats:
@@ -110,7 +108,7 @@ def _replicates(values: Floats, pulls: Floats, root: Floats, draws: Floats) -> F
 
 def bootstrap_of(fit: Solution, quantities: Linearised, clusters: Ints | None) -> Refit:
     """The bootstrap of the quantities, by the hauls' `clusters` (from 0) or else by year."""
-    pulls, covariance = _pulls(fit, quantities, clusters)
-    variances, axes = np.linalg.eigh(covariance + _outside_the_model(fit, quantities))
+    errors = Influences(fit, clusters).errors_of(quantities)
+    variances, axes = np.linalg.eigh(errors.ambiguity)
     root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
-    return Refit(partial(_replicates, quantities.values, pulls, root), len(pulls))
+    return Refit(partial(_replicates, quantities.values, errors.pulls, root), len(errors.pulls))
