@@ -36,12 +36,18 @@ def simulated() -> vr.Survey:
 
 
 def ten_times(survey: vr.Survey) -> vr.Survey:
-    """Ten copies in the same years, each with its own noise and temperatures."""
+    """Ten copies in the same years, each with its own noise, places and temperatures."""
     rng = np.random.default_rng(1)
     table = pd.concat([survey.data] * 10, ignore_index=True)
     table[list(survey.stages)] *= rng.lognormal(0, 0.1, (len(table), len(survey.stages)))
     table["temperature"] += rng.normal(0, 0.01, len(table))
+    table[["lon", "lat"]] += rng.normal(0, 0.02, (len(table), 2))
     return vr.Survey(table, survey.stages)
+
+
+def fitted_and_printed(survey: vr.Survey) -> str:
+    """With the default settings."""
+    return str(vr.DynamicLifeTable().fit(survey, progress=False))
 
 
 def mgcv_seconds(survey: vr.Survey) -> float:
@@ -57,7 +63,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", vr.VitalRatesWarning)
     start_table()
     survey = simulated()
-    small, large = (partial(vr.DynamicLifeTable().fit, s) for s in (survey, ten_times(survey)))
+    small, large = (partial(fitted_and_printed, s) for s in (survey, ten_times(survey)))
     time_of_small = seconds(small, 2)
     if shutil.which("Rscript") and SHARED.is_dir():
         costs("5,000 simulated samples, beside mgcv", time_of_small, mgcv_seconds(survey), 3)
@@ -65,7 +71,7 @@ if __name__ == "__main__":
             SHARED / "data/azmp/survey.txt", taxon="Cfin", columns={"temperature": "T0_50"}
         )
         dated = azmp.subset(azmp.data[["day", "lon", "lat", "temperature"]].notna().all(axis=1))
-        ours = seconds(partial(vr.DynamicLifeTable().fit, dated), 2)
+        ours = seconds(partial(fitted_and_printed, dated), 2)
         costs("All of AZMP in one fit, beside mgcv", ours, mgcv_seconds(dated), 3)
     else:
         print("The comparison with mgcv was skipped: it needs Rscript and the shared folder.")

@@ -195,7 +195,7 @@ def _regression(by_stage: Floats, shared: list[Floats], response: Floats) -> Flo
     from scipy.optimize import nnls
 
     # Each stage's rows are first reduced to a few that leave every sum of squares as it is.
-    reduced = np.linalg.qr(np.array([by_stage, *shared, response]).T, mode="r")
+    reduced = np.asarray(np.linalg.qr(np.array([by_stage, *shared, response]).T, mode="r"))
     own = reduced[..., :1] * np.eye(len(reduced))[:, None]
     rows = np.concatenate(np.dstack([own, reduced[..., 1:]]))
     sizes = np.linalg.norm(rows[:, :-1], axis=0) + np.finfo(float).tiny

@@ -34,6 +34,9 @@ _RENEWAL_WHILE_LEARNING, _RENEWAL_AFTERWARDS = 0.5, 0.2
 # or by the second, if so many steps have together moved none by the third.
 _QUIET_STEP, _NEAR, _SLIGHT_MOVEMENT = 0.1, 0.5, 0.25
 _STEPS_AT_REST = 6
+# The fit of a very large survey is given up if it stays further off than this for so many steps,
+# at a pace that would not bring it near in those that are left.
+_FAR, _STEPS_STALLED = 1.0, 10
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 10.0, 0.03, 1e7
 # A step is good if it gains this share of what it promised. The damping then falls by the first of
 # the factors below, and otherwise rises by one of the others.
@@ -254,19 +257,30 @@ class _Progress:
     def __init__(self) -> None:
         self._rates: list[Floats] = []
         self._quiet_steps = 0
+        #: The most that a full step would have moved a rate, in standard errors.
+        self._distances: list[float] = []
 
     def has_settled(self, rates: Floats, full_step: Floats, std_errors: Floats) -> bool:
         """Whether no step would move the rates now, or the last several have not."""
         self._rates.append(rates)
-        is_quiet = np.all(np.abs(full_step) < _QUIET_STEP * std_errors)
+        self._distances.append(float(np.max(np.abs(full_step) / std_errors)))
+        is_quiet = self._distances[-1] < _QUIET_STEP
         self._quiet_steps = self._quiet_steps + 1 if is_quiet else 0
         if self._quiet_steps >= 2:
             return True
         if len(self._rates) < _STEPS_AT_REST:
             return False
-        is_near = np.all(np.abs(full_step) < _NEAR * std_errors)
+        is_near = self._distances[-1] < _NEAR
         movement = np.ptp(self._rates[-_STEPS_AT_REST:], axis=0)
         return bool(is_near and np.all(movement < _SLIGHT_MOVEMENT * std_errors))
+
+    def has_stalled(self, steps_left: int) -> bool:
+        """Whether, with the variances held, it is too far off and too slow to settle in time."""
+        recent = self._distances[_MOST_STEPS_OF_LEARNING:][-_STEPS_STALLED:]
+        if len(recent) < _STEPS_STALLED or min(recent) < _FAR:
+            return False
+        pace = (max(recent) - min(recent)) / (len(recent) - 1)
+        return min(recent) - pace * steps_left > _NEAR
 
 
 def _share_of_renewal(step: int) -> float:
@@ -301,7 +315,9 @@ def solve(expectation: Expectation, state: State, *, learning: bool = True) -> S
         full_step = covariance @ gradient
         std_errors = np.hypot(np.sqrt(np.diag(covariance)), ERROR_OF_DURATIONS * state.vector)
         settled = progress.has_settled(state.vector[rates], full_step[rates], std_errors[rates])
-        if (settled and step >= fewest_steps) or step == most_steps - 1:
+        steps_left = most_steps - 1 - step
+        gives_up = not steps_left or (every > 1 and progress.has_stalled(steps_left))
+        if (settled and step >= fewest_steps) or gives_up:
             break
         state, damping = _damped_step(expectation, state, gradient, information, damping)
     if every > 1:
