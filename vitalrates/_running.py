@@ -24,6 +24,7 @@ _MOST_SURVEYS = 100_000
 _MOST_REPLICATES_IN_ALL = 200_000_000
 #: Where results come back only in lists, a list has so many tasks for each worker.
 _TASKS_PER_WORKER = 8
+_BYTES_REUSED = 24_000_000
 
 _Task = tuple[Any, ...]
 _turn, _in_task = threading.Lock(), ContextVar("in_task", default=False)
@@ -54,6 +55,15 @@ def _thread_pools() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+def keep_freed_memory() -> None:
+    """Let an iteration reuse the memory of the last one's arrays.
+
+    On Linux, free memory goes back to the system once it is twice the largest block freed so far,
+    and getting it again can take a third of a fit's time. This frees one large, untouched block.
+    """
+    np.empty(_BYTES_REUSED, dtype=np.uint8)
 
 
 def one_thread() -> Any:

@@ -10,7 +10,7 @@ from vitalrates.gam.search import Range, minimise
 from vitalrates.gam.totals import Totals
 
 # Cross-products in one batch of replicates. A search holds about ten times as many numbers.
-_BATCH_CELLS = 400_000
+_BATCH_CELLS = 200_000
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,13 @@ class ClusterRefit:
         """See `SlopeFit.refit`."""
         cells = len(self.totals.has_slope) ** 2 + self.totals.cross.size
         n_batches = min(len(draws), 1 + len(draws) * cells // _BATCH_CELLS)
-        batches = np.array_split(draws, n_batches)
+        # A batch carries as many blocks as its fullest replicate, so like goes with like.
+        by_fullness = np.argsort(np.count_nonzero(draws, axis=1), kind="stable")
+        results = np.empty((len(draws), 1 + len(self.random_parameters)))
         with np.errstate(invalid="ignore", divide="ignore"):
-            return np.vstack([self._batch(batch) for batch in batches])
+            for batch in np.array_split(by_fullness, n_batches):
+                results[batch] = self._batch(draws[batch])
+        return results
 
     def _batch(self, draws: Floats) -> Floats:
         results = np.full((len(draws), 1 + len(self.random_parameters)), np.nan)

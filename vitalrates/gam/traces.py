@@ -30,9 +30,8 @@ class Traces:
         self._penalties = penalties
         self._explained = fits.by_block(fits.explained)
         self._mixed = fits.by_block(fits.mixed_inverse)
-        #: E_i' E_i and F_i' F_i, as (b, i, q, q).
-        self._explained_squares = self._explained.mT @ self._explained
-        self._mixed_squares = self._mixed.mT @ self._mixed
+        #: F_i' E_i, as (b, i, q, q).
+        self._products = self._mixed.mT @ self._explained
         #: The diagonal blocks of F E', and of B as often as each occurs.
         self._through_shared = within_blocks(self._mixed, self._explained)
         self._counted = fits.moments.copies[:, None, None] * fits.block_inverse
@@ -49,29 +48,31 @@ class Traces:
         on_blocks = np.vecdot(fits.block_inverse, 2 * self._through_shared + self._counted)
         return self._between_penalties(
             shared=fits.shared_inverse**2,
-            mixed=self._mixed_squares.diagonal(axis1=2, axis2=3),
-            local=_traces_of_products(self._mixed_squares, self._explained_squares) + on_blocks,
+            mixed=np.einsum("bigq,bigq->biq", self._mixed, self._mixed),
+            local=_traces_of_products(self._products, self._products.mT) + on_blocks,
         )
 
     def third(self) -> Floats:
         """tr(A S_m A S_k A S), as (b, m, k).
 
-        With N = P S P + F' S F, H = E N and J = B S F,
+        With N = (P S + F' S E) P, H = E N and J = B S F,
 
             M = |    N              -(H + J)'         |
                 | -(H + J)   H E' + J E' + E J' + B S B |
         """
         fits = self._fits
         inverse, blocks = fits.shared_inverse, fits.block_inverse
-        shared_part = (inverse * fits.shared_penalty[:, None]) @ inverse
-        shared_part += np.einsum("bi,biqr->bqr", fits.local_penalty, self._mixed_squares)
+        penalised = np.einsum("bi,biqr->bqr", fits.local_penalty, self._products)
+        penalised += inverse * fits.shared_penalty[:, None]
+        shared_part = penalised @ inverse
         penalised_blocks = blocks * fits.local_penalty[:, None, :, None]
         through_blocks = per_block(penalised_blocks, self._mixed)
-        mixed_part = fits.by_block(fits.explained @ shared_part) + through_blocks
+        mixed_part = fits.by_block(fits.explained @ shared_part)
+        mixed_part += through_blocks
 
         # J E' and E J' give sums that are each other's transposes, so twice the first will do.
         left_of_explained = mixed_part + through_blocks
-        local = _traces_of_products(self._mixed.mT @ left_of_explained, self._explained_squares)
+        local = _traces_of_products(self._explained.mT @ left_of_explained, self._products)
         local += np.vecdot(blocks, within_blocks(left_of_explained, self._explained))
         blocks_twice = np.einsum("bijg,bjkg->bikg", penalised_blocks, blocks)
         local += np.vecdot(blocks_twice, self._through_shared + self._counted)

@@ -8,7 +8,7 @@ from typing import ClassVar, Generic
 import numpy as np
 
 from vitalrates._arrays import Ints
-from vitalrates._running import one_thread, progress_bar
+from vitalrates._running import keep_freed_memory, one_thread, progress_bar
 from vitalrates.errors import FitError
 from vitalrates.estimators.core.cells import Cell, Detail, Estimate, Target
 from vitalrates.estimators.core.notes import Note
@@ -93,6 +93,7 @@ def fit_cells(
     progress: bool | None,
 ) -> tuple[Cell[Detail], ...]:
     """A cell for each group and target, with its replicates if `resampling` asks for them."""
+    keep_freed_memory()
     cells = []
     # Fitting is mostly quick, so its bar is never forced on.
     shown = False if progress is False else None

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vitalrates._arrays import Floats, Ints
-from vitalrates._running import checked_jobs, chosen_seed, one_thread, run_all
+from vitalrates._running import checked_jobs, chosen_seed, keep_freed_memory, one_thread, run_all
 from vitalrates.errors import FitError, SettingError, counted, whole_number
 from vitalrates.estimators.core.notes import Note
 from vitalrates.estimators.core.samples import Group, Samples
@@ -137,6 +137,7 @@ def sum_by_cluster(clusters: Clusters, columns: Floats) -> Floats:
 
 def _run_chunk(refit: Refit, seed: int, chunk: int, replicates: int) -> Floats:
     draws = refit.draw(np.random.default_rng([seed, chunk]), refit.n_clusters, replicates)
+    keep_freed_memory()
     with one_thread():
         return refit.values(draws.astype(float))
 
