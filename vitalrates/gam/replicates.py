@@ -9,8 +9,8 @@ from vitalrates.gam.criteria import Criterion
 from vitalrates.gam.search import Range, minimise
 from vitalrates.gam.totals import Totals
 
-# Cross-products in one batch of replicates. A search holds about ten times as many numbers.
-_BATCH_CELLS = 200_000
+# Cross-products in one batch of replicates: 16 MB.
+_BATCH_CELLS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class ClusterRefit:
         """See `SlopeFit.refit`."""
         cells = len(self.totals.has_slope) ** 2 + self.totals.cross.size
         n_batches = min(len(draws), 1 + len(draws) * cells // _BATCH_CELLS)
-        # A batch carries as many blocks as its fullest replicate, so like goes with like.
+        # Replicates that are evaluated together all carry as many blocks as the fullest of them.
         by_fullness = np.argsort(np.count_nonzero(draws, axis=1), kind="stable")
         results = np.empty((len(draws), 1 + len(self.random_parameters)))
         with np.errstate(invalid="ignore", divide="ignore"):

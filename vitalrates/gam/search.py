@@ -6,8 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from vitalrates._arrays import Floats, Ints, Mask
-from vitalrates.gam.criteria import Criterion, Quadratic
+from vitalrates.gam.criteria import Criterion, Evaluation, Quadratic
 
+# Cross-products that are evaluated at once. That takes about ten times as many numbers, which should
+# stay in the processor's cache.
+_CELLS_AT_ONCE = 130_000
 _MOST_STEPS = 200
 # In log smoothing, along any one axis of the Hessian.
 _LONGEST_STEP = 3.0
@@ -100,6 +103,19 @@ def _newton_steps(at: Floats, score: Quadratic, bounds: Range) -> tuple[Floats, 
     return np.where(held, 0, steps), falls.sum(axis=1)
 
 
+def _evaluated(criterion: Criterion, chosen: Ints, log_smoothing: Floats) -> Evaluation:
+    """The `chosen` data sets, a few at a time."""
+    n_parts = min(len(chosen), 1 + len(chosen) * criterion.moments.cells_in_each // _CELLS_AT_ONCE)
+    if n_parts == 1:
+        are_all = len(chosen) == len(criterion.penalties)
+        return (criterion if are_all else criterion.take(chosen)).at(log_smoothing)
+    parts = np.array_split(np.arange(len(chosen)), n_parts)
+    evaluations = [criterion.take(chosen[part]).at(log_smoothing[part]) for part in parts]
+    scores, coefficients, scales = zip(*evaluations, strict=True)
+    score = Quadratic(*map(np.concatenate, zip(*scores, strict=True)))
+    return Evaluation(score, np.concatenate(coefficients), np.concatenate(scales))
+
+
 class _Descent:
     """The best point so far in each data set, and the share of a Newton step to try from it."""
 
@@ -107,7 +123,7 @@ class _Descent:
         self._criterion = criterion
         self._bounds = bounds
         self.at = bounds.start.copy()
-        self.score, self.coefficients, self.scale = criterion.at(self.at)
+        self.score, self.coefficients, self.scale = _evaluated(criterion, np.arange(len(self.at)), self.at)
         self.damping = np.ones(len(self.at))
         self._path = [(self.score.value.copy(), self.at.copy())]
 
@@ -116,9 +132,7 @@ class _Descent:
         damping = self.damping[active]
         trial = self.at[active] + damping[:, None] * steps
         trial = trial.clip(self._bounds.low[active], self._bounds.high[active])
-        all_active = len(active) == len(self.at)
-        criterion = self._criterion if all_active else self._criterion.take(active)
-        score, coefficients, scale = criterion.at(trial)
+        score, coefficients, scale = _evaluated(self._criterion, active, trial)
 
         better = score.value < self.score.value[active]
         moved = active[better]

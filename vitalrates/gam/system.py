@@ -33,8 +33,22 @@ class Moments(NamedTuple):
     pinned: Mask  # b, q; unpenalised columns that are aliased, and held at zero
 
     def take(self, chosen: Ints) -> "Moments":
-        """Some of the data sets."""
-        return Moments(*(each[chosen] for each in self))
+        """Some of the data sets, without the last blocks if none of them has those."""
+        copies = self.copies[chosen]
+        end = np.flatnonzero(copies.any(axis=0))[-1] + 1
+        return Moments(
+            shared=self.shared[chosen],
+            cross=self.cross[chosen, :, :end],
+            local=self.local[chosen, :, :, :end],
+            copies=copies[:, :end],
+            n=self.n[chosen],
+            pinned=self.pinned[chosen],
+        )
+
+    @property
+    def cells_in_each(self) -> int:
+        """How many cross-products a data set has."""
+        return self.shared[0].size + self.cross[0].size
 
 
 def pin_aliased(shared: Floats, cross: Floats, free: Mask, contrast: Floats) -> tuple[Mask, Mask]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -49,9 +50,11 @@ class Refit:
     #: which are NaN where a replicate fails. It must pickle, to reach other processes.
     values: Callable[[Floats], Floats]
     n_clusters: int
-    #: Replicates in one call of `values`.
+    #: Replicates that are drawn from one stream of random numbers.
     chunk: int = 100
     draw: Callable[[np.random.Generator, int, int], Ints] = draw_one_by_one
+    #: The most chunks in one call of `values`.
+    chunks_together: int = 1
 
 
 @dataclass(frozen=True)
@@ -135,16 +138,28 @@ def sum_by_cluster(clusters: Clusters, columns: Floats) -> Floats:
     return np.column_stack([np.bincount(clusters.codes, c, clusters.size) for c in columns])
 
 
-def _run_chunk(refit: Refit, seed: int, chunk: int, replicates: int) -> Floats:
-    draws = refit.draw(np.random.default_rng([seed, chunk]), refit.n_clusters, replicates)
+class _Chunk(NamedTuple):
+    number: int
+    replicates: int
+
+
+def _run_chunks(refit: Refit, seed: int, chunks: Sequence[_Chunk]) -> Floats:
+    draws = [
+        refit.draw(np.random.default_rng([seed, number]), refit.n_clusters, replicates)
+        for number, replicates in chunks
+    ]
     keep_freed_memory()
     with one_thread():
-        return refit.values(draws.astype(float))
+        return refit.values(np.vstack(draws, dtype=float))
 
 
-def _chunk_sizes(refit: Refit, n_boot: int) -> list[int]:
-    size = min(refit.chunk, max(1, _MOST_CELLS_IN_CHUNK // refit.n_clusters))
-    return [min(size, n_boot - start) for start in range(0, n_boot, size)]
+def _chunks_by_task(refit: Refit, n_boot: int) -> list[list[_Chunk]]:
+    most_replicates = max(1, _MOST_CELLS_IN_CHUNK // refit.n_clusters)
+    size = min(refit.chunk, most_replicates)
+    starts = range(0, n_boot, size)
+    chunks = [_Chunk(number, min(size, n_boot - start)) for number, start in enumerate(starts)]
+    together = min(refit.chunks_together, most_replicates // size)
+    return [chunks[first : first + together] for first in range(0, len(chunks), together)]
 
 
 def bootstrap(
@@ -155,14 +170,15 @@ def bootstrap(
     Refits with as many clusters get the same draws, so differences between pairs can be taken
     replicate by replicate.
     """
-    sizes = [_chunk_sizes(refit, resampling.n_boot) for refit in refits]
+    by_refit = [_chunks_by_task(refit, resampling.n_boot) for refit in refits]
     tasks = [
-        (_run_chunk, refit, resampling.seed, chunk, size)
-        for refit, own_sizes in zip(refits, sizes, strict=True)
-        for chunk, size in enumerate(own_sizes)
+        (_run_chunks, refit, resampling.seed, chunks)
+        for refit, own in zip(refits, by_refit, strict=True)
+        for chunks in own
     ]
-    chunks = iter(run_all(tasks, list(chain(*sizes)), resampling.n_jobs, progress, "Bootstrap"))
-    return [np.vstack(list(islice(chunks, len(own_sizes)))) for own_sizes in sizes]
+    sizes = [sum(chunk.replicates for chunk in chunks) for chunks in chain(*by_refit)]
+    done = iter(run_all(tasks, sizes, resampling.n_jobs, progress, "Bootstrap"))
+    return [np.vstack(list(islice(done, len(own)))) for own in by_refit]
 
 
 def percentile_interval(

@@ -36,7 +36,9 @@ from vitalrates.stages import Pair, is_copepod
 _FEWEST_ROWS = 3
 # Pairs wait to have their smoothing chosen together until they hold so many numbers: 100 MB.
 _MOST_WAITING = 12_500_000
-_REPLICATES_PER_TASK = {"vitalrates": 100, "pygam": 5}
+# See `Refit`. A few replicates take many steps, and these cost less if they take them together.
+_REPLICATES_IN_CHUNK = {"vitalrates": 100, "pygam": 5}
+_CHUNKS_TOGETHER = {"vitalrates": 5, "pygam": 1}
 
 _NOT_CONVERGED = Note("smoothing not converged", "The choice of smoothing did not converge.")
 _ORIGIN_OF_AGE = Note(
@@ -144,7 +146,8 @@ class SRAFitter(Fitter[SRARegression]):
         refit = None
         if fit.refit is not None and clusters is not None:
             rates = _SlopesAsRates(fit.refit, rate, assumed.gain)
-            refit = Refit(rates, clusters.size, chunk=_REPLICATES_PER_TASK[self._settings.engine])
+            engine = self._settings.engine
+            refit = Refit(rates, clusters.size, chunk=_REPLICATES_IN_CHUNK[engine], chunks_together=_CHUNKS_TOGETHER[engine])
         return Estimate(
             values=np.array([rate, *spreads.values()]),
             std_errors=np.append(assumed.gain * fit.slope_error, np.full(len(spreads), np.nan)),
