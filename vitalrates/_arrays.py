@@ -10,8 +10,8 @@ Floats = NDArray[Any]
 Ints = NDArray[Any]
 Mask = NDArray[np.bool_]
 
-# A quarter of a megabyte, which any processor's cache holds.
-_CELLS_IN_CACHE = 32_768
+# A megabyte, which a processor's cache holds.
+_CELLS_IN_CACHE = 131_072
 _FEWEST_ROWS_IN_PART = 256
 
 

@@ -57,6 +57,7 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
+@cache
 def keep_freed_memory() -> None:
     """Let an iteration reuse the memory of the last one's arrays.
 

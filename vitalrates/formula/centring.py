@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable
 
-import pandas as pd
-
 from vitalrates.errors import FormulaError
 from vitalrates.formula.syntax import Node, abridged
+from vitalrates.formula.tables import Table
 from vitalrates.formula.values import Evaluator
 
 
-def require_defined(inputs: Iterable[Node], table: pd.DataFrame) -> None:
+def require_defined(inputs: Iterable[Node], table: Table) -> None:
     """Refuse an expression of scale() or poly() that has no value in some of the usable rows.
 
     Setting those rows aside would move the centre, and so leave others without a value.

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from vitalrates._arrays import Floats
+from vitalrates._arrays import Floats, Ints
 from vitalrates.errors import FormulaError, nearest
 from vitalrates.formula.arguments import FactorOptions
 from vitalrates.formula.kinds import Kind, as_floats, kind_of, label_of, labelled, positions_among
@@ -14,25 +14,34 @@ def as_factor(values: pd.Series) -> pd.Series:
     """A factor as it is; anything else with its sorted values as levels."""
     kind = kind_of(values)
     if kind == Kind.NUMBERS:
-        numbers = as_floats(values)
-        if _are_whole(numbers):
-            values = pd.Series(numbers.astype(np.int64))
+        if (whole := _as_whole(as_floats(values))) is not None:
+            values = pd.Series(whole)
     elif kind == Kind.LOGICALS:
         values = values.astype(object)
     return values.astype("category")
 
 
-def _are_whole(numbers: Floats) -> bool:
-    return np.array_equal(numbers, np.round(numbers)) and np.abs(numbers).max(initial=0) < 2**53
+def _as_whole(numbers: Floats) -> Ints | None:
+    """None unless all are whole, and small enough to be exact."""
+    if not np.abs(numbers).max(initial=0) < 2**53:
+        return None
+    whole = numbers.astype(np.int64)
+    return whole if np.array_equal(whole, numbers) else None
 
 
-def levels_in_use(values: pd.Series) -> pd.CategoricalDtype:
+def levels_in_use(values: pd.Series | Floats) -> pd.CategoricalDtype:
     """Those of `as_factor` that some row has."""
-    if kind_of(values) == Kind.NUMBERS:
-        distinct = np.sort(pd.unique(as_floats(values)))
-        if _are_whole(distinct):
-            return pd.CategoricalDtype(distinct.astype(np.int64))
-    return as_factor(values.drop_duplicates()).cat.remove_unused_categories().dtype
+    if isinstance(values, np.ndarray) and (whole := _as_whole(values)) is not None:
+        return pd.CategoricalDtype(np.sort(pd.unique(whole)))
+    return as_factor(pd.Series(values).drop_duplicates()).cat.remove_unused_categories().dtype
+
+
+def codes_among(values: pd.Series | Floats, levels: pd.Index) -> Ints:
+    """`positions_among`, with a short cut for whole numbers such as years."""
+    is_numbers = isinstance(values, np.ndarray) and levels.dtype.kind == "i"
+    if is_numbers and (whole := _as_whole(values)) is not None:
+        return levels.get_indexer(whole)
+    return positions_among(pd.Series(values), levels.tolist())
 
 
 def with_options(call: Node, factor: pd.Series, options: FactorOptions) -> pd.Series:

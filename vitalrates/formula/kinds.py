@@ -32,10 +32,10 @@ def kind_of(values: pd.Series) -> Kind:
     return Kind.DATES if held in ("datetime64", "datetime", "date") else Kind.TEXT
 
 
-def as_floats(values: pd.Series) -> Floats:
+def as_floats(values: pd.Series | Floats) -> Floats:
     """Numbers or logicals, with NaN for what is missing."""
-    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
-        return np.asarray(values.to_numpy(), dtype=float)
+    if isinstance(values, np.ndarray):
+        return np.asarray(values, dtype=float)
     return values.to_numpy(dtype=float, na_value=np.nan)
 
 

@@ -12,6 +12,7 @@ from vitalrates._arrays import Floats
 from vitalrates.errors import FitError
 from vitalrates.formula.centring import require_defined
 from vitalrates.formula.syntax import Node
+from vitalrates.formula.tables import Table
 from vitalrates.formula.terms import Term
 from vitalrates.formula.values import Evaluator
 
@@ -71,7 +72,7 @@ class Parametric:
 
     _ordered: Collection[Node] = ()
 
-    def __init__(self, terms: Sequence[Term], table: pd.DataFrame, evaluator: Evaluator) -> None:
+    def __init__(self, terms: Sequence[Term], table: Table, evaluator: Evaluator) -> None:
         self._terms, self._evaluator = tuple(terms), evaluator
         self._nodes = list(dict.fromkeys(node for term in terms for node in term))
         require_defined(self._nodes, table)
@@ -80,13 +81,13 @@ class Parametric:
         self._ordered = [node for node, value in values.items() if getattr(value, "ordered", False)]
         widths = {node: _width(node, value) for node, value in values.items()}
         check_size(len(table), sum(math.prod(widths[node] for node in term) for term in terms))
-        self.labels = self._build(table.iloc[:1])[1]
+        self.labels = self._build(table.take(np.arange(1)))[1]
 
-    def matrix(self, table: pd.DataFrame) -> Floats:
+    def matrix(self, table: Table) -> Floats:
         """One row for each row of `table`, one column for each of `labels`."""
         return self._build(table)[0]
 
-    def _build(self, table: pd.DataFrame) -> tuple[Floats, list[str]]:
+    def _build(self, table: Table) -> tuple[Floats, list[str]]:
         # patsy sees only placeholders, so that it never evaluates what a user wrote.
         key = {node: f"<{i}>" for i, node in enumerate(self._nodes)}
         values: dict[str, Any] = {

@@ -26,6 +26,7 @@ from vitalrates.formula.comparisons import (
 )
 from vitalrates.formula.factors import (
     as_factor,
+    codes_among,
     levels_in_use,
     like_fitted,
     with_first_level,
@@ -34,13 +35,12 @@ from vitalrates.formula.factors import (
 from vitalrates.formula.kinds import (
     Kind,
     as_floats,
-    by_row,
     kind_of,
     labelled,
-    numbers_of,
-    positions_among,
 )
-from vitalrates.formula.syntax import Node, abridged, spelled
+from vitalrates.formula.numeric import as_numeric, not_numbers, spelled_numbers
+from vitalrates.formula.syntax import Node, abridged
+from vitalrates.formula.tables import Table
 
 #: Of a term. A fit's sums of squares would overflow not far beyond.
 LARGEST_VALUE = 1e100
@@ -138,7 +138,7 @@ class Evaluator:
         self._learned: dict[tuple[str, Node], Any] = {}
         self._sees_all_samples = sees_all_samples
 
-    def value(self, node: Node, table: pd.DataFrame) -> Any:
+    def value(self, node: Node, table: Table) -> Any:
         """Floats for a numeric expression, a `pandas.Categorical` for any other.
 
         Its levels are those in use in the first table, in the factor's own order, and it is
@@ -147,24 +147,24 @@ class Evaluator:
         raw = self._raw(node, table)
         return self._coded(node, raw) if isinstance(raw, pd.Series) else raw
 
-    def factor(self, node: Node, table: pd.DataFrame) -> pd.Categorical:
+    def factor(self, node: Node, table: Table) -> pd.Categorical:
         """An expression as a factor, whatever its type."""
-        return self._coded(node, self._column(node, table))
+        return self._coded(node, self._one_column(node, table))
 
-    def levels(self, node: Node, table: pd.DataFrame) -> pd.Index:
+    def levels(self, node: Node, table: Table) -> pd.Index:
         """Those of `factor`, without coding the rows."""
-        return self._fitted_factor(node, self._column(node, table)).categories
+        return self._fitted_factor(node, self._one_column(node, table)).categories
 
-    def numbers(self, node: Node, table: pd.DataFrame, term: object) -> Floats:
+    def numbers(self, node: Node, table: Table, term: object) -> Floats:
         """An expression as one column of floats. TRUE is 1, as in R."""
         raw = self._raw(node, table)
         if not isinstance(raw, pd.Series) and raw.ndim == 1:
             return raw
         if isinstance(raw, pd.Series) and kind_of(raw) == Kind.LOGICALS:
             return as_floats(raw)
-        raise _not_numbers(node, raw, term)
+        raise not_numbers(node, raw, term)
 
-    def truth(self, node: Node, table: pd.DataFrame) -> pd.Series:
+    def truth(self, node: Node, table: Table) -> pd.Series:
         """A condition's True, False or NA for each row."""
         values = self._column(node, table)
         if kind_of(values) != Kind.LOGICALS:
@@ -174,7 +174,7 @@ class Evaluator:
             )
         return values.astype("boolean")
 
-    def unknown(self, node: Node, table: pd.DataFrame) -> Mask:
+    def unknown(self, node: Node, table: Table) -> Mask:
         """The rows where an expression is missing or not finite."""
         raw = self._raw(node, table)
         if isinstance(raw, pd.Series):
@@ -185,31 +185,36 @@ class Evaluator:
             raise FormulaError(f"{abridged(node)} exceeds {LARGEST_VALUE:g}. Change its scale.")
         return ~is_finite if raw.ndim == 1 else ~is_finite.all(axis=1)
 
-    def _fitted_factor(self, node: Node, values: pd.Series) -> pd.CategoricalDtype:
+    def _fitted_factor(self, node: Node, values: pd.Series | Floats) -> pd.CategoricalDtype:
         _refuse_dates(node, values)
         if ("levels", node) not in self._learned:
             self._learned["levels", node] = levels_in_use(values)
         return self._learned["levels", node]
 
-    def _coded(self, node: Node, values: pd.Series) -> pd.Categorical:
+    def _coded(self, node: Node, values: pd.Series | Floats) -> pd.Categorical:
         fitted = self._fitted_factor(node, values)
-        codes = positions_among(values, fitted.categories.tolist())
+        codes = codes_among(values, fitted.categories)
         if (codes < 0).any():
+            new_level = as_factor(pd.Series(values)).iloc[int(codes.argmin())]
             raise FormulaError(
-                f"{abridged(node)} is {as_factor(values).iloc[int(codes.argmin())]} in the new "
+                f"{abridged(node)} is {new_level} in the new "
                 f"rows, but was fitted for {listing(fitted.categories)} only. Use one of those, or "
                 "leave random effects out."
             )
         return pd.Categorical.from_codes(codes, dtype=fitted, validate=False)
 
-    def _column(self, node: Node, table: pd.DataFrame) -> pd.Series:
+    def _column(self, node: Node, table: Table) -> pd.Series:
         """An expression as one column, of any kind."""
+        raw = self._one_column(node, table)
+        return raw if isinstance(raw, pd.Series) else pd.Series(raw, copy=False)
+
+    def _one_column(self, node: Node, table: Table) -> pd.Series | Floats:
         raw = self._raw(node, table)
         if raw.ndim > 1:
             raise FormulaError(f"{abridged(node)} has several columns. Make it a term of its own.")
-        return raw if isinstance(raw, pd.Series) else pd.Series(raw, copy=False)
+        return raw
 
-    def _raw(self, node: Node, table: pd.DataFrame) -> Any:
+    def _raw(self, node: Node, table: Table) -> Any:
         """An array for numbers; a Series for any other kind."""
         if (written := constant(node)) is not None:
             if isinstance(written, float):
@@ -229,17 +234,17 @@ class Evaluator:
                 return _OPERATORS[node.kind](*operands)
         return self._compared(node, table)
 
-    def _variable(self, node: Node, table: pd.DataFrame) -> Any:
+    def _variable(self, node: Node, table: Table) -> Any:
         """A column, as a factor or as numbers if it was that in the first table."""
         column = table[node.word]
         fitted = self._learned.setdefault(("type", node), column.dtype)
         if column.dtype.kind in "iuf" and fitted.kind in "iuf":
             return as_floats(column)
-        column = column.reset_index(drop=True)
+        column = pd.Series(column).reset_index(drop=True)
         if isinstance(fitted, pd.CategoricalDtype):
             return like_fitted(node.word, column, fitted)
         if fitted.kind in "iuf":
-            return _spelled_numbers(node, column)
+            return spelled_numbers(node, column)
         if fitted.kind == "b" and kind_of(column) != Kind.LOGICALS:
             raise FormulaError(f"{node} was fitted as TRUE or FALSE. Give it as True or False.")
         if fitted.kind == "M" and kind_of(column) != Kind.DATES:
@@ -247,7 +252,7 @@ class Evaluator:
         is_other_kind = kind_of(column) in (Kind.NUMBERS, Kind.FACTOR)
         return column.astype(object) if is_other_kind else column
 
-    def _called(self, call: Node, table: pd.DataFrame) -> Any:
+    def _called(self, call: Node, table: Table) -> Any:
         function, argument = call.word, call.parts[0]
         if function == "I":
             return self._raw(argument, table)
@@ -259,7 +264,7 @@ class Evaluator:
             codes, labels = labelled(self._column(argument, table))
             return pd.Series(np.array([*labels, None], dtype=object)[codes], dtype=object)
         if function == "as.numeric":
-            return _as_numeric(call, self._column(argument, table))
+            return as_numeric(call, self._column(argument, table))
         x = self.numbers(argument, table, call)
         with np.errstate(all="ignore"):
             if function in _FUNCTIONS:
@@ -268,7 +273,7 @@ class Evaluator:
                 return self._standardised(call, x, degree=1)[0]
             return self._polynomial(call, x)
 
-    def _as_factor(self, call: Node, table: pd.DataFrame) -> pd.Series:
+    def _as_factor(self, call: Node, table: Table) -> pd.Series:
         argument = call.parts[0]
         values = self._column(argument, table)
         _refuse_dates(argument, values)
@@ -282,7 +287,7 @@ class Evaluator:
             self._check_spelling(call, options.levels, argument, values)
         return with_options(call, factor, options)
 
-    def _compared(self, test: Node, table: pd.DataFrame) -> pd.Series:
+    def _compared(self, test: Node, table: Table) -> pd.Series:
         first, second = test.parts
         left = self._side(first, table)
         right = listed_values(second) if test.kind == "%in%" else self._side(second, table)
@@ -296,7 +301,7 @@ class Evaluator:
                 self._check_spelling(test, written, own, values)
         return pd.Series(pd.arrays.BooleanArray(holds, unknown))
 
-    def _side(self, node: Node, table: pd.DataFrame) -> pd.Series:
+    def _side(self, node: Node, table: Table) -> pd.Series:
         """One side of a comparison. One row will do for a constant."""
         if (written := constant(node)) is not None:
             return pd.Series([written])
@@ -325,56 +330,9 @@ class Evaluator:
         return (np.vander(z, degree + 1, increasing=True) @ to_orthogonal)[:, 1:]
 
 
-def _refuse_dates(node: Node, values: pd.Series) -> None:
+def _refuse_dates(node: Node, values: pd.Series | Floats) -> None:
     if values.dtype.kind == "M":
         raise FormulaError(f"The formula names {node}, a date. Use day, month or year instead.")
-
-
-def _as_numbers_cure(factor: Node) -> str:
-    written = spelled(factor.word) if factor.kind == "name" else abridged(factor)
-    return f"To use its levels as numbers, write as.numeric(as.character({written}))."
-
-
-def _not_numbers(node: Node, raw: Any, term: object) -> FormulaError:
-    if node.kind == "text":
-        return FormulaError(
-            f"{abridged(str(term))} does arithmetic on text. Write names without quotes."
-        )
-    needs = f"{abridged(str(term))} needs {abridged(node)} to be a column of numbers"
-    if not isinstance(raw, pd.Series):
-        return FormulaError(f"{needs}.")
-    if kind_of(raw) == Kind.DATES:
-        return FormulaError(f"{needs}, but it is a date. Use day, month or year instead.")
-    labels = labelled(raw)[1]
-    if kind_of(raw) != Kind.FACTOR:
-        return FormulaError(f"{needs} (it holds {listing(labels, 3)}).")
-    if np.isnan(numbers_of(labels)).any():
-        cure = "Use it as a term of its own or in by=, or compare it with a level."
-    else:
-        cure = _as_numbers_cure(node)
-    return FormulaError(f"{needs}, but it is a factor ({listing(labels, 3)}). {cure}")
-
-
-def _as_numeric(call: Node, values: pd.Series) -> Floats:
-    if kind_of(values) == Kind.FACTOR:
-        raise FormulaError(
-            f"In R, {abridged(call)} numbers a factor's levels 1, 2, 3, whatever they say. "
-            + _as_numbers_cure(call.parts[0])
-        )
-    if kind_of(values) in (Kind.NUMBERS, Kind.LOGICALS):
-        return as_floats(values)
-    return _spelled_numbers(call, values)
-
-
-def _spelled_numbers(node: Node, values: pd.Series) -> Floats:
-    """The numbers that labels spell. R would make any others missing, and lose their samples."""
-    codes, labels = labelled(values)
-    numbers = by_row(codes, numbers_of(labels))
-    if (wrong := np.isnan(numbers) & (codes >= 0)).any():
-        raise FormulaError(
-            f"{abridged(node)} must be numbers, but one value is {labels[codes[wrong][0]]!r}."
-        )
-    return numbers
 
 
 def _polynomial_basis(node: Node, x: Floats, degree: int) -> tuple[float, float, Floats]:
@@ -393,7 +351,7 @@ def _polynomial_basis(node: Node, x: Floats, degree: int) -> tuple[float, float,
 
 
 def unknown_inputs(
-    inputs: Iterable[Node], table: pd.DataFrame, evaluator: Evaluator | None = None
+    inputs: Iterable[Node], table: Table, evaluator: Evaluator | None = None
 ) -> Iterator[tuple[str, Mask]]:
     """For each expression, a reason such as ``no depth`` and the rows that it applies to."""
     for node in inputs:

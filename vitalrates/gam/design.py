@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from vitalrates._arrays import Floats, Ints, Mask
 from vitalrates.errors import FormulaError
 from vitalrates.formula.centring import require_defined
 from vitalrates.formula.parametric import Parametric, check_size
 from vitalrates.formula.syntax import Node
+from vitalrates.formula.tables import Table
 from vitalrates.formula.terms import Formula
 from vitalrates.formula.values import Evaluator
 from vitalrates.gam.overlap import warn_of_overlap
@@ -97,7 +97,7 @@ class Design:
         """The term of each smoothing parameter."""
         return [term for term in self.terms for _ in range(term.penalty.shape[1])]
 
-    def offset_in(self, table: pd.DataFrame) -> Floats:
+    def offset_in(self, table: Table) -> Floats:
         """The offset of each row."""
         if self.offset is None:
             return np.zeros(len(table))
@@ -143,17 +143,17 @@ class Design:
             shape=(size, width * self.blocks),
         )
 
-    def block_of(self, table: pd.DataFrame) -> Ints:
+    def block_of(self, table: Table) -> Ints:
         """Each row's level of the blocking factor; 0 if there is none."""
         if self.factor is None:
             return np.zeros(len(table), dtype=int)
         return self.evaluator.factor(self.factor, table).codes.astype(int)
 
-    def rows(self, table: pd.DataFrame, *, random: RandomChoice = True) -> ModelMatrix:
+    def rows(self, table: Table, *, random: RandomChoice = True) -> ModelMatrix:
         """The model matrix, with all, some or none of its random effects."""
         return self._rows(table, self._terms(random), lambda term, into: term.write(table, into))
 
-    def beside(self, response: Floats, table: pd.DataFrame) -> Floats:
+    def beside(self, response: Floats, table: Table) -> Floats:
         """The shared columns, the `response` and the local columns, as one matrix."""
         n_shared = _width_of(self.shared)
         matrix = np.empty((len(table), n_shared + 1 + _width_of(self.local)), order="F")
@@ -163,13 +163,13 @@ class Design:
                 term.write(table, part[:, columns])
         return matrix
 
-    def slopes(self, table: pd.DataFrame, variable: str, *, random: RandomChoice) -> ModelMatrix:
+    def slopes(self, table: Table, variable: str, *, random: RandomChoice) -> ModelMatrix:
         """The derivative of each row of the model matrix by `variable`."""
         terms = [term for term in self._terms(random) if variable in term.names]
         slope_of = _slopes_by(variable, table)
         return self._rows(table, terms, lambda term, into: np.copyto(into, slope_of(term)))
 
-    def fixed_slopes(self, table: pd.DataFrame, variable: str | None) -> tuple[Floats, Mask]:
+    def fixed_slopes(self, table: Table, variable: str | None) -> tuple[Floats, Mask]:
         """The `slopes` of just the fixed terms in `variable`, and which shared columns they are."""
         terms = [term for term in self._terms(random=False) if variable in term.names]
         has_slope = self.columns_of(terms)[: _width_of(self.shared)]
@@ -177,7 +177,7 @@ class Design:
             return np.zeros((len(table), 0)), has_slope
         return np.hstack(list(map(_slopes_by(variable, table), terms))), has_slope
 
-    def fixed_slope_in(self, table: pd.DataFrame, variable: str) -> Callable[[Floats], Floats]:
+    def fixed_slope_in(self, table: Table, variable: str) -> Callable[[Floats], Floats]:
         """From the shared coefficients to each row's slope by `variable`, in the fixed terms."""
         above, below, distance = _either_side(variable, table)
         terms = [
@@ -202,7 +202,7 @@ class Design:
 
     def _rows(
         self,
-        table: pd.DataFrame,
+        table: Table,
         wanted: Sequence[ModelTerm],
         write: Callable[[ModelTerm, Floats], None],
     ) -> ModelMatrix:
@@ -234,16 +234,16 @@ def with_columns(terms: Sequence[ModelTerm]) -> Iterator[tuple[ModelTerm, slice]
         start = end
 
 
-def _either_side(variable: str, table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, float]:
+def _either_side(variable: str, table: Table) -> tuple[Table, Table, float]:
     """The table with `variable` a little higher and a little lower, and the distance between."""
-    values = table[variable].to_numpy(dtype=float)
+    values = np.asarray(table[variable], dtype=float)
     step = _DIFFERENCE_STEP * max(float(values.std()), _LEAST_SPREAD)
     above = table.assign(**{variable: values + step})
     below = table.assign(**{variable: values - step})
     return above, below, 2 * step
 
 
-def _slopes_by(variable: str, table: pd.DataFrame) -> Callable[[ModelTerm], Floats]:
+def _slopes_by(variable: str, table: Table) -> Callable[[ModelTerm], Floats]:
     """What gives the derivative of a term's columns by `variable`, in the rows of `table`."""
     above, below, distance = _either_side(variable, table)
     return lambda term: (term.matrix(above) - term.matrix(below)) / distance
@@ -281,14 +281,14 @@ class Model:
                 f"is estimated. Take {self.slope} out of the offset."
             )
 
-    def linear_terms(self, table: pd.DataFrame, evaluator: Evaluator) -> LinearTerms:
+    def linear_terms(self, table: Table, evaluator: Evaluator) -> LinearTerms:
         """The parametric terms, for the rows of `table`."""
         terms = self.formula.terms
         names = {name for term in terms for node in term for name in node.names}
         return LinearTerms(Parametric(terms, table, evaluator), names, table)
 
     def ridge_terms(
-        self, table: pd.DataFrame, evaluator: Evaluator
+        self, table: Table, evaluator: Evaluator
     ) -> tuple[list[PenalisedSlope], list[RandomTerm]]:
         """The penalised slopes and the random effects, for the rows of `table`."""
         terms = [
@@ -300,7 +300,7 @@ class Model:
         slopes = [term for term in terms if isinstance(term, PenalisedSlope)]
         return slopes, [term for term in terms if isinstance(term, RandomTerm)]
 
-    def smooth_width(self, table: pd.DataFrame, evaluator: Evaluator) -> int:
+    def smooth_width(self, table: Table, evaluator: Evaluator) -> int:
         """About how many columns the smooths will have, without building them."""
         smooths = [smooth for smooth in self.formula.smooths if not smooth.random]
         return sum(math.prod(s.k) * len(multipliers(s, table, evaluator)) for s in smooths)
@@ -320,7 +320,7 @@ def _local_and_shared(
     return local, shared
 
 
-def build_design(model: Model, table: pd.DataFrame, cluster: Collection[str] = ()) -> Design:
+def build_design(model: Model, table: Table, cluster: Collection[str] = ()) -> Design:
     """The design for the rows of `table`.
 
     The blocking factor is the one that will be resampled, under any of the names in `cluster`;

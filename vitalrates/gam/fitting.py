@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from vitalrates._arrays import Floats, Ints
 from vitalrates.errors import FitError
+from vitalrates.formula.tables import Table
 from vitalrates.gam.criteria import Criterion
 from vitalrates.gam.design import Model, build_design
 from vitalrates.gam.fitted import FittedModel
@@ -53,7 +53,7 @@ class Regression:
     def __init__(
         self,
         model: Model,
-        table: pd.DataFrame,
+        table: Table,
         response: Floats,
         weights: Floats,
         clusters: Clusters | None = None,
@@ -177,7 +177,7 @@ def choose_smoothing(regressions: Sequence[Regression]) -> None:
 
 def fit_model(
     model: Model,
-    table: pd.DataFrame,
+    table: Table,
     response: Floats,
     weights: Floats,
     clusters: Clusters | None = None,

@@ -8,17 +8,17 @@ from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 
 from vitalrates._arrays import Floats
 from vitalrates.errors import warn
+from vitalrates.formula.tables import Table
 from vitalrates.gam.terms import SmoothTerm
 
 # Two functions at a smaller angle than this, in radians, are the same.
 _SAME_DIRECTION = 1e-6
 
 
-def warn_of_overlap(terms: Sequence[SmoothTerm], table: pd.DataFrame) -> None:
+def warn_of_overlap(terms: Sequence[SmoothTerm], table: Table) -> None:
     """Warn of each two smooths whose fit will differ from mgcv's for this reason."""
     for one, other in combinations(terms, 2):
         if not one.may_overlap(other):

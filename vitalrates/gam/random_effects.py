@@ -11,6 +11,7 @@ from vitalrates.errors import FitError, FormulaError
 from vitalrates.formula.arguments import AS_FACTOR
 from vitalrates.formula.smooths import Smooth
 from vitalrates.formula.syntax import Node
+from vitalrates.formula.tables import Table
 from vitalrates.formula.values import Evaluator
 from vitalrates.gam.surfaces import Knots, RandomCurve
 from vitalrates.gam.terms import Combinations, PenalisedSlope, RandomTerm, multipliers
@@ -22,7 +23,7 @@ _MOSTLY_EMPTY = 0.5
 
 
 def random_terms(
-    smooth: Smooth, table: pd.DataFrame, evaluator: Evaluator, labels: Collection[str], knots: Knots
+    smooth: Smooth, table: Table, evaluator: Evaluator, labels: Collection[str], knots: Knots
 ) -> list[RandomTerm] | list[PenalisedSlope]:
     """The terms of an ``re`` or ``fs`` smooth. Numbers that are named in `labels` are factors."""
     factors, numbers = _factors_and_numbers(smooth, table, evaluator, labels)
@@ -53,7 +54,7 @@ def random_terms(
 
 
 def _factors_and_numbers(
-    smooth: Smooth, table: pd.DataFrame, evaluator: Evaluator, labels: Collection[str]
+    smooth: Smooth, table: Table, evaluator: Evaluator, labels: Collection[str]
 ) -> tuple[tuple[Node, ...], tuple[Node, ...]]:
     """The variables that are factors, without any ``factor()`` around them, and the others."""
     is_factor = {
@@ -74,7 +75,7 @@ def _without_factor_call(node: Node) -> Node:
 
 
 def _require_numeric_slope(
-    slope: Node, factors: tuple[Node, ...], table: pd.DataFrame, evaluator: Evaluator
+    slope: Node, factors: tuple[Node, ...], table: Table, evaluator: Evaluator
 ) -> None:
     """In lme4, the effects of a factor's levels are correlated, even after ``||``."""
     if isinstance(evaluator.value(slope, table), pd.Categorical):
@@ -94,7 +95,7 @@ def _require_one_factor(smooth: Smooth, factors: tuple[Node, ...]) -> None:
 
 
 def _sparse_combinations(
-    factors: tuple[Node, ...], table: pd.DataFrame, evaluator: Evaluator
+    factors: tuple[Node, ...], table: Table, evaluator: Evaluator
 ) -> Combinations | None:
     if len(factors) == 1:
         return None

@@ -6,18 +6,17 @@ of the eigenvectors. Summing to zero then means dropping its column and centring
 leaves the penalties as they were.
 """
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 
 import numpy as np
-import pandas as pd
 
-from vitalrates._arrays import Floats
+from vitalrates._arrays import Floats, in_parts
 from vitalrates.errors import FitError, FormulaError
 from vitalrates.formula.smooth_calls import THIN_PLATES
 from vitalrates.formula.smooths import Margin, Smooth
 from vitalrates.formula.syntax import Node
+from vitalrates.formula.tables import Table
 from vitalrates.formula.values import Evaluator
 from vitalrates.gam.knots import MOST_KNOTS
 from vitalrates.gam.splines import (
@@ -155,12 +154,14 @@ def _with_mean_zero(means: Floats, penalty: Floats) -> tuple[Floats, Floats]:
     total = penalty.sum(axis=1)
     scale = 1 / np.sqrt(total)
     allowed = orthogonal_to(means * scale)
+    if penalty.shape[1] == 1:
+        return scale[:, None] * allowed, np.ones((allowed.shape[1], 1))
     first, vectors = np.linalg.eigh(allowed.T * (penalty[:, 0] / total) @ allowed)
-    shares = np.column_stack([first, 1 - first])[:, : penalty.shape[1]]
+    shares = np.column_stack([first, 1 - first])
     return scale[:, None] * allowed @ vectors, np.where(shares > _NO_SHARE, shares, 0)
 
 
-def _inputs(smooth: Smooth, table: pd.DataFrame, evaluator: Evaluator) -> Floats:
+def _inputs(smooth: Smooth, table: Table, evaluator: Evaluator) -> Floats:
     return np.array([evaluator.numbers(x, table, smooth.label) for x in smooth.variables]).T
 
 
@@ -171,7 +172,7 @@ class Surface:
     _mix: Floats | None = None
 
     def __init__(
-        self, smooth: Smooth, table: pd.DataFrame, evaluator: Evaluator, knots: Knots, centred: bool
+        self, smooth: Smooth, table: Table, evaluator: Evaluator, knots: Knots, centred: bool
     ) -> None:
         self._smooth = smooth
         self._evaluator = evaluator
@@ -189,7 +190,8 @@ class Surface:
                     f"{smooth.label}: with shrinkage, te() takes two margins. Join two variables "
                     "with d=c(2, 1), or use bs='cr' or 'tp'."
                 )
-            self._mix, penalty = _with_mean_zero(self._products(x).mean(axis=0), penalty)
+            means = self._means(*self._leading_and_last(x))
+            self._mix, penalty = _with_mean_zero(means, penalty)
         self.penalty = penalty[:, :0] if smooth.fixed else penalty
         self._centre: Floats | None = None if drops_constant else np.zeros(len(penalty))
 
@@ -208,32 +210,22 @@ class Surface:
         *leading, last = (margin(x) for margin in self._margins)
         return reduce(_tensor_product, leading) if leading else np.ones((1, len(x))), last
 
-    def _write_products(self, x: Floats, into: Floats) -> None:
-        (first, *others), last = self._leading_and_last(x)
-        end = len(last) - self._dropped
-        np.multiply(first, last[self._dropped :], out=into.T[:end])
-        for function in others:
-            np.multiply(function, last, out=into.T[end : end + len(last)])
-            end += len(last)
+    def _means(self, leading: Floats, last: Floats) -> Floats:
+        """Those of the products of the margins' functions."""
+        return (leading @ last.T).ravel()[self._dropped :] / last.shape[1]
 
-    def _products(self, x: Floats) -> Floats:
-        width = math.prod(len(margin.penalty) for margin in self._margins) - self._dropped
-        products = np.empty((len(x), width), order="F")
-        self._write_products(x, products)
-        return products
-
-    def write(self, table: pd.DataFrame, into: Floats) -> None:
+    def write(self, table: Table, into: Floats) -> None:
         """The basis, centred on the first rows that it is given, which are those fitted."""
-        x = _inputs(self._smooth, table, self._evaluator)
-        if self._mix is None:
-            self._write_products(x, into)
-        else:
-            into[:] = self._products(x) @ self._mix
+        leading, last = self._leading_and_last(_inputs(self._smooth, table, self._evaluator))
         if self._centre is None:
-            self._centre = into.mean(axis=0)
-        into -= self._centre
+            self._centre = self._means(leading, last)
+        for rows in in_parts(len(into), width=len(leading) * len(last)):
+            products = _tensor_product(leading[:, rows], last[:, rows])[self._dropped :]
+            if self._mix is not None:
+                products = self._mix.T @ products
+            np.subtract(products, self._centre[:, None], out=into[rows].T)
 
-    def values_in(self, table: pd.DataFrame) -> Callable[[Floats], Floats]:
+    def values_in(self, table: Table) -> Callable[[Floats], Floats]:
         """From coefficients to the surface in these rows. Only the margins are kept in memory."""
         centre = self._centre
         assert centre is not None
@@ -255,9 +247,7 @@ class RandomCurve:
     and each has a mean square of 1 there if its coefficients have a variance of 1.
     """
 
-    def __init__(
-        self, smooth: Smooth, table: pd.DataFrame, evaluator: Evaluator, knots: Knots
-    ) -> None:
+    def __init__(self, smooth: Smooth, table: Table, evaluator: Evaluator, knots: Knots) -> None:
         """`smooth` holds the curve's variables, without the factor."""
         self._smooth = smooth
         self._evaluator = evaluator
@@ -286,6 +276,6 @@ class RandomCurve:
         sizes = [int(is_wiggly.sum()), *[1] * spline.free]
         self.penalty = np.repeat(np.eye(len(sizes)), sizes, axis=0)
 
-    def __call__(self, table: pd.DataFrame) -> Floats:
+    def __call__(self, table: Table) -> Floats:
         """The basis."""
         return self._margin(_inputs(self._smooth, table, self._evaluator)).T @ self._mix

@@ -28,14 +28,14 @@ class Moments(NamedTuple):
     shared: Floats  # b, q + 1, q + 1
     cross: Floats  # b, i, g, q + 1; times sqrt(copies)
     local: Floats  # b, i, j, g
-    copies: Floats  # b, g; how often each block occurs
+    copies: Floats  # b, g; how often each block occurs, with those that do not last
     n: Floats  # b
     pinned: Mask  # b, q; unpenalised columns that are aliased, and held at zero
 
     def take(self, chosen: Ints) -> "Moments":
-        """Some of the data sets, without the last blocks if none of them has those."""
+        """Some of the data sets, with no more blocks than they need."""
         copies = self.copies[chosen]
-        end = np.flatnonzero(copies.any(axis=0))[-1] + 1
+        end = np.count_nonzero(copies, axis=1).max()
         return Moments(
             shared=self.shared[chosen],
             cross=self.cross[chosen, :, :end],
@@ -66,6 +66,8 @@ def pin_aliased(shared: Floats, cross: Floats, free: Mask, contrast: Floats) -> 
     magnitude = np.abs(wanted)
     pinned = np.zeros(contrast.shape, dtype=bool)
     estimable = np.ones(len(shared), dtype=bool)
+    if _are_independent(rest, squares):
+        return pinned, estimable
     for at, column in enumerate(columns):
         aliased = rest[:, at, at] <= _ALIASED * squares[:, at]
         rounding = _RELATIVE_ROUNDING * magnitude[:, at] + _ABSOLUTE_ROUNDING
@@ -83,6 +85,15 @@ def pin_aliased(shared: Floats, cross: Floats, free: Mask, contrast: Floats) -> 
     shared[sets, gone, gone] = 1
     cross[sets, :, :, gone] = 0
     return pinned, estimable
+
+
+def _are_independent(products: Floats, squares: Floats) -> bool:
+    """Whether no data set has an aliased column, which a Cholesky factor shows at once."""
+    try:
+        unexplained = np.linalg.cholesky(products).diagonal(axis1=1, axis2=2) ** 2
+    except np.linalg.LinAlgError:
+        return False
+    return bool(np.all(unexplained > _ALIASED * squares))
 
 
 def _invert_blocks(blocks: Floats) -> tuple[Floats, Floats]:

@@ -13,6 +13,7 @@ from vitalrates.errors import FitError
 from vitalrates.formula.parametric import Parametric
 from vitalrates.formula.smooths import Smooth
 from vitalrates.formula.syntax import Node
+from vitalrates.formula.tables import Table
 from vitalrates.formula.values import Evaluator
 from vitalrates.gam.surfaces import Knots, RandomCurve, Surface
 
@@ -33,14 +34,14 @@ class ModelTerm(ABC):
         return []
 
     @abstractmethod
-    def matrix(self, table: pd.DataFrame) -> Floats:
+    def matrix(self, table: Table) -> Floats:
         """The term's columns for the rows of `table`."""
 
-    def write(self, table: pd.DataFrame, into: Floats) -> None:
+    def write(self, table: Table, into: Floats) -> None:
         """Put its `matrix` into its place in a larger one."""
         into[:] = self.matrix(table)
 
-    def values_in(self, table: pd.DataFrame) -> Callable[[Floats], Floats]:
+    def values_in(self, table: Table) -> Callable[[Floats], Floats]:
         """A function from the term's coefficients to its value in each row of `table`."""
         matrix = self.matrix(table)
         return lambda coefficients: matrix @ coefficients
@@ -49,7 +50,7 @@ class ModelTerm(ABC):
 class LinearTerms(ModelTerm):
     """The parametric terms, centred where an intercept (the first column) can absorb that."""
 
-    def __init__(self, parametric: Parametric, names: Collection[str], table: pd.DataFrame) -> None:
+    def __init__(self, parametric: Parametric, names: Collection[str], table: Table) -> None:
         self.label = "parametric"
         self.names = names
         self.parametric = parametric
@@ -58,7 +59,7 @@ class LinearTerms(ModelTerm):
         if parametric.has_intercept:
             self.centre[1:] = parametric.matrix(table)[:, 1:].mean(axis=0)
 
-    def matrix(self, table: pd.DataFrame) -> Floats:
+    def matrix(self, table: Table) -> Floats:
         """The centred columns."""
         return self.parametric.matrix(table) - self.centre
 
@@ -83,7 +84,7 @@ class Multiplier:
         """Whether this is a numeric variable."""
         return self.node is not None and self.level is None
 
-    def __call__(self, table: pd.DataFrame) -> Floats:
+    def __call__(self, table: Table) -> Floats:
         """One value per row."""
         if self.node is None:
             return np.ones(len(table))
@@ -92,7 +93,7 @@ class Multiplier:
         return (self.evaluator.factor(self.node, table).codes == self.level).astype(float)
 
 
-def multipliers(smooth: Smooth, table: pd.DataFrame, evaluator: Evaluator) -> list[Multiplier]:
+def multipliers(smooth: Smooth, table: Table, evaluator: Evaluator) -> list[Multiplier]:
     """One multiplier for each copy of `smooth`: several if ``by=`` is a factor.
 
     The first level of an ordered factor is the reference, and has no copy.
@@ -130,19 +131,19 @@ class SmoothTerm(ModelTerm):
         in_common = set(self._surface.variables) & set(other._surface.variables)
         return self._by == other._by and bool(in_common)
 
-    def matrix(self, table: pd.DataFrame) -> Floats:
+    def matrix(self, table: Table) -> Floats:
         """The smooth's columns."""
         columns = np.empty((len(table), len(self.penalty)), order="F")
         self.write(table, columns)
         return columns
 
-    def write(self, table: pd.DataFrame, into: Floats) -> None:
+    def write(self, table: Table, into: Floats) -> None:
         """See `ModelTerm.write`."""
         self._surface.write(table, into)
         if self._by.node is not None:
             into *= self._by(table)[:, None]
 
-    def values_in(self, table: pd.DataFrame) -> Callable[[Floats], Floats]:
+    def values_in(self, table: Table) -> Callable[[Floats], Floats]:
         """See `ModelTerm.values_in`."""
         surface, by = self._surface.values_in(table), self._by(table)
         return lambda coefficients: by * surface(coefficients)
@@ -154,7 +155,7 @@ class SmoothTerm(ModelTerm):
 
 
 def smooth_terms(
-    smooth: Smooth, table: pd.DataFrame, evaluator: Evaluator, knots: Knots
+    smooth: Smooth, table: Table, evaluator: Evaluator, knots: Knots
 ) -> list[SmoothTerm]:
     """The terms of one smooth in a formula."""
     copies = multipliers(smooth, table, evaluator)
@@ -183,14 +184,14 @@ class Combinations:
         levels = pd.Series(self.seen.get_level_values(self.factors.index(factor)))
         return replace(self, columns=levels.groupby(levels).cumcount().to_numpy())
 
-    def column_of(self, table: pd.DataFrame, evaluator: Evaluator) -> Ints:
+    def column_of(self, table: Table, evaluator: Evaluator) -> Ints:
         """Each row's column."""
         codes = [evaluator.factor(node, table).codes for node in self.factors]
         found = self.seen.get_indexer(pd.MultiIndex.from_arrays(codes))
         return np.where(found < 0, self.width - 1, self.columns[found])
 
 
-def _product(nodes: tuple[Node, ...], by: Multiplier, table: pd.DataFrame, label: str) -> Floats:
+def _product(nodes: tuple[Node, ...], by: Multiplier, table: Table, label: str) -> Floats:
     """Some numeric expressions, multiplied together and with ``by=``."""
     return math.prod((by.evaluator.numbers(node, table, label) for node in nodes), start=by(table))
 
@@ -214,7 +215,7 @@ class PenalisedSlope(ModelTerm):
         """See `ModelTerm.spreads`."""
         return [self.label]
 
-    def matrix(self, table: pd.DataFrame) -> Floats:
+    def matrix(self, table: Table) -> Floats:
         """The one column."""
         return _product(self._variables, self._by, table, self.label)[:, None]
 
@@ -269,7 +270,7 @@ class RandomTerm(ModelTerm):
         compact = replace(inside, combinations=self.combinations.within(factor))
         return compact if compact.width < inside.width else inside
 
-    def entries(self, table: pd.DataFrame) -> tuple[Ints, Floats]:
+    def entries(self, table: Table) -> tuple[Ints, Floats]:
         """Each row's level, and what its effect is multiplied by."""
         evaluator = self.by.evaluator
         value = _product(self.slopes, self.by, table, self.label)
@@ -280,7 +281,7 @@ class RandomTerm(ModelTerm):
             level = level * size + evaluator.factor(node, table).codes
         return level, value
 
-    def matrix(self, table: pd.DataFrame) -> Floats:
+    def matrix(self, table: Table) -> Floats:
         """The term's columns."""
         level, value = self.entries(table)
         own = value[:, None] if self.curve is None else value[:, None] * self.curve(table)

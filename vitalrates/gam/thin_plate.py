@@ -87,7 +87,7 @@ class ThinPlate(Spline):
         if self._is_cubic_curve:
             points = self._points[:, 0]
             pieces = _cubic_pieces(points, weights)
-            pieces[:, : self.free] += of_polynomials
+            pieces[:, : self.free] += of_polynomials.T[:, :, None]
             return _piecewise(x[:, 0], points, pieces)
         values = of_polynomials.T @ self._polynomials(x).T
         for rows in in_parts(len(x), width=len(self._points)):
@@ -111,7 +111,9 @@ def shrunk_thin_plate(plate: ThinPlate, x: Floats) -> Spline:
 
 def _expanded_cubes(points: Floats) -> Floats:
     """What multiplies 1, x, x² and x³ in (x - point)³, as (power, point)."""
-    return np.array([-points * points * points, 3 * points * points, -3 * points, points**0])
+    return np.array(
+        [-points * points * points, 3 * points * points, -3 * points, np.ones_like(points)]
+    )
 
 
 def _powers(x: Floats) -> Floats:
@@ -134,27 +136,21 @@ def _cubic_distance_sum(points: Floats) -> Callable[[Floats], Floats]:
 
 
 def _cubic_pieces(points: Floats, weights: Floats) -> Floats:
-    """Such sums for any x: a cubic for each number of points below it, as (piece, power, sum)."""
-    pieces = np.zeros((len(points) + 1, 4, weights.shape[1]))
-    np.einsum("jn,nk->njk", 2 * _expanded_cubes(points), weights, out=pieces[1:])
-    pieces[0] = -_expanded_cubes(points) @ weights
-    return np.cumsum(pieces, axis=0, out=pieces)
+    """Such sums for any x: a cubic for each number of points below it, as (sum, power, piece)."""
+    cubes = _expanded_cubes(points)
+    pieces = np.empty((weights.shape[1], 4, len(points) + 1))
+    pieces[:, :, 0] = -(cubes @ weights).T
+    np.multiply(2 * cubes, weights.T.copy()[:, None], out=pieces[:, :, 1:])
+    return np.cumsum(pieces, axis=2, out=pieces)
 
 
 def _piecewise(x: Floats, points: Floats, pieces: Floats) -> Floats:
-    """Each x's own piece at that x, as (sum, row). A sparse matrix picks and multiplies at once."""
-    from scipy.sparse import csr_array
-
-    coefficients = pieces.reshape(-1, pieces.shape[2])
-    values = np.empty((pieces.shape[2], len(x)))
+    """Each x's own piece at that x, as (sum, row)."""
     piece = _n_below(x, points)
-    for rows in in_parts(len(x), width=4):
-        part = x[rows]
-        places = (4 * piece[rows] + np.arange(4)[:, None]).T.ravel()
-        starts = np.arange(0, len(places) + 1, 4)
-        shape = (len(part), len(coefficients))
-        powers = csr_array((_powers(part).T.ravel(), places, starts), shape=shape)
-        values[:, rows] = (powers @ coefficients).T
+    values = np.empty((len(pieces), len(x)))
+    for rows in in_parts(len(x), width=4 * len(pieces)):
+        own = pieces.take(piece[rows], axis=2, mode="clip")
+        np.einsum("jn,kjn->kn", _powers(x[rows]), own, out=values[:, rows])
     return values
 
 

@@ -10,7 +10,7 @@ from vitalrates._arrays import Floats, Ints, Mask
 from vitalrates.gam.system import Moments, pin_aliased
 
 # Each cluster's own cross-products are kept, unless they take this many times the room of its rows.
-_MOST_ROOM = 4
+_MOST_ROOM = 2
 
 
 class WeightedRows(NamedTuple):
@@ -47,19 +47,16 @@ def grouping_order(codes: Ints) -> Ints:
     return np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
 
 
-def _runs(codes: Ints) -> Iterator[tuple[int, slice]]:
-    """Each code, and the rows that have it."""
+def runs_of(codes: Ints) -> Iterator[tuple[int, slice]]:
+    """Each code, and the rows that have it. Those must lie together."""
     starts = [0, *(np.flatnonzero(codes[1:] != codes[:-1]) + 1).tolist()]
     return zip(codes[starts].tolist(), map(slice, starts, [*starts[1:], len(codes)]), strict=True)
 
 
 def products_by(codes: Ints, size: int, left: Floats, right: Floats) -> Floats:
-    """`left`' `right` over the rows of each code, as (code, left's column, right's column).
-
-    The rows of a code must lie together.
-    """
+    """`left`' `right` over the rows of each code, as (code, left's column, right's column)."""
     products = np.zeros((size, left.shape[1], right.shape[1]))
-    for code, rows in _runs(codes):
+    for code, rows in runs_of(codes):
         np.matmul(left[rows].T, right[rows], out=products[code])
     return products
 
@@ -67,8 +64,8 @@ def products_by(codes: Ints, size: int, left: Floats, right: Floats) -> Floats:
 class _LargeClusters:
     """Gives X'X of any resample from those of the clusters."""
 
-    def __init__(self, columns: Floats, cluster: Ints, n_clusters: int) -> None:
-        self._products = products_by(cluster, n_clusters, columns, columns)
+    def __init__(self, products: Floats) -> None:
+        self._products = products
 
     def products(self, draws: Floats) -> Floats:
         return np.tensordot(draws, self._products, axes=1)
@@ -91,6 +88,27 @@ class _SmallClusters:
         return rows.T @ rows
 
 
+def _cross_products(
+    rows: WeightedRows, n_clusters: int, block_cluster: Ints
+) -> tuple[_LargeClusters | _SmallClusters, Floats]:
+    """Those of the shared columns; and of the local ones with all (block, local, column)."""
+    shared = rows.shared_and_response
+    n_rows, width = shared.shape
+    n_blocks = len(block_cluster)
+    most_groups = _MOST_ROOM * n_rows / width
+    if n_blocks > 1 and max(n_blocks, n_clusters) <= most_groups:
+        # Blocks lie within clusters, so one pass over the rows gives both.
+        by_block = products_by(rows.block, n_blocks, rows.columns, rows.columns)
+        by_cluster = np.zeros((n_clusters, width, width))
+        for cluster, products in zip(block_cluster.tolist(), by_block, strict=True):
+            by_cluster[cluster] += products[:width, :width]
+        return _LargeClusters(by_cluster), by_block[:, width:]
+    by_block = products_by(rows.block, n_blocks, rows.local, rows.columns)
+    if n_clusters <= most_groups:
+        return _LargeClusters(products_by(rows.cluster, n_clusters, shared, shared)), by_block
+    return _SmallClusters(shared, rows.cluster), by_block
+
+
 @dataclass(frozen=True)
 class Totals:
     """What a fit needs of its rows, however often each cluster is drawn."""
@@ -110,17 +128,10 @@ class Totals:
         cls, rows: WeightedRows, n_clusters: int, slopes: Floats, has_slope: Mask, unpenalised: Mask
     ) -> "Totals":
         """`slopes` has each row's derivatives of those shared columns that `has_slope` marks."""
-        columns = rows.shared_and_response
-        width = columns.shape[1]
-        shared: _LargeClusters | _SmallClusters
-        if n_clusters * width > _MOST_ROOM * len(columns):
-            shared = _SmallClusters(columns, rows.cluster)
-        else:
-            shared = _LargeClusters(columns, rows.cluster, n_clusters)
-        n_blocks = int(rows.block.max()) + 1
-        by_block = products_by(rows.block, n_blocks, rows.local, rows.columns)
-        block_cluster = np.zeros(n_blocks, dtype=int)
+        width = rows.n_shared + 1
+        block_cluster = np.zeros(int(rows.block.max()) + 1, dtype=int)
         block_cluster[rows.block] = rows.cluster
+        shared, by_block = _cross_products(rows, n_clusters, block_cluster)
         sums = [np.bincount(rows.cluster, column, n_clusters) for column in slopes.T]
         return cls(
             shared=shared,

@@ -61,7 +61,7 @@ def mean_age_in_stage(mortality: ArrayLike, duration: ArrayLike) -> Floats:
     # coth(x) - 1/x cancels near zero, where its series takes over.
     small = np.abs(half_risk) < 1e-3
     x = np.where(small, 1.0, half_risk)
-    skew = np.where(small, half_risk / 3 - half_risk**3 / 45, 1 / np.tanh(x) - 1 / x)
+    skew = np.where(small, half_risk * (1 / 3 - half_risk**2 / 45), 1 / np.tanh(x) - 1 / x)
     return np.multiply(duration, (1 - skew) / 2)
 
 

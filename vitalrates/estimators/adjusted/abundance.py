@@ -18,11 +18,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from vitalrates._arrays import Floats, Ints
 from vitalrates.estimators.adjusted.columns import StageColumns
 from vitalrates.estimators.adjusted.corrections import Corrections
+from vitalrates.formula.tables import ArrayTable
 from vitalrates.gam.design import Design, Model, build_design
 from vitalrates.gam.working import WorkingModel
 from vitalrates.rates.steady_state import log_days_lived, mean_age_in_stage
@@ -38,7 +38,7 @@ class Hauls(NamedTuple):
     """The usable samples of one pair. Where there are two stages, the younger comes first."""
 
     #: The formula's variables, apart from `age` and `spawn_day`.
-    table: pd.DataFrame
+    table: ArrayTable
     #: (stage, haul)
     abundance: Floats
     #: The factors by which those were raised for the net.
@@ -58,7 +58,7 @@ class Hauls(NamedTuple):
         """The day, less its mean."""
         return self.day - self.day.mean()
 
-    def at_age(self, age: Floats | float) -> pd.DataFrame:
+    def at_age(self, age: Floats) -> ArrayTable:
         """All of the formula's variables, for animals of a centred `age` in days."""
         return self.table.assign(age=age, spawn_day=self.centred_day - age)
 
@@ -141,7 +141,9 @@ def midpoint_ages(hauls: Hauls, *, pair_age: bool) -> Floats:
 def design_for(model: Model, hauls: Hauls, corrections: Corrections) -> Design:
     """The formula's terms, set up on both stages of every haul."""
     ages = midpoint_ages(hauls, pair_age=corrections.pair_age)
-    return build_design(model, pd.concat([hauls.at_age(age) for age in ages], ignore_index=True))
+    twice = hauls.table.take(np.tile(np.arange(len(hauls.table)), 2))
+    spawn_days = hauls.centred_day - ages
+    return build_design(model, twice.assign(age=ages.ravel(), spawn_day=spawn_days.ravel()))
 
 
 def duration_offset(durations: Floats, *, warming: bool) -> Floats:
@@ -204,7 +206,7 @@ class ExpectedAbundance:
         self._slopes: list[tuple[Callable[[Floats], Floats], Floats | float]] = []
         if drift_axes:
             lon, lat = drift_axes
-            latitude = np.radians(mid_pair[lat].to_numpy(dtype=float))
+            latitude = np.radians(np.asarray(mid_pair[lat], dtype=float))
             self._slopes = [
                 (
                     design.fixed_slope_in(mid_pair, lon),

@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from vitalrates._arrays import Floats, Ints
+from vitalrates.formula.tables import ArrayTable
 from vitalrates.gam.design import Design, with_columns
 from vitalrates.gam.terms import ModelTerm, SmoothTerm
 from vitalrates.gam.totals import grouping_order
@@ -28,7 +28,7 @@ class _GaussPoints(NamedTuple):
     """The hauls at two ages in each stage, `reach` days (stage, haul) either side of its middle."""
 
     #: For each stage, the formula's variables at the earlier and at the later age.
-    tables: Sequence[tuple[pd.DataFrame, pd.DataFrame]]
+    tables: Sequence[tuple[ArrayTable, ArrayTable]]
     reach: Floats
 
     def mean_and_decline(self, early_and_late: Iterator[tuple[Floats, Floats]]) -> Floats:
@@ -42,7 +42,7 @@ class _GaussPoints(NamedTuple):
     def columns_of(self, terms: Sequence[ModelTerm]) -> Floats:
         """As (kind, stage, column, haul)."""
 
-        def columns(table: pd.DataFrame) -> Floats:
+        def columns(table: ArrayTable) -> Floats:
             return np.vstack([np.zeros((0, len(table))), *(term.matrix(table).T for term in terms)])
 
         return self.mean_and_decline((columns(early), columns(late)) for early, late in self.tables)
@@ -98,7 +98,7 @@ class StageColumns:
     """
 
     def __init__(
-        self, design: Design, table: pd.DataFrame, day: Floats, midpoint: Floats, reach: Floats
+        self, design: Design, table: ArrayTable, day: Floats, midpoint: Floats, reach: Floats
     ) -> None:
         #: Each haul's level of the blocking factor, such as its year. See `ModelMatrix`.
         self.block = design.block_of(table)
@@ -109,7 +109,7 @@ class StageColumns:
         table, day = table.take(order), day[order]
         midpoint, reach = midpoint[:, order], reach[:, order]
 
-        def at_age(age: Floats) -> pd.DataFrame:
+        def at_age(age: Floats) -> ArrayTable:
             return table.assign(age=age, spawn_day=day - age)
 
         tables = [

@@ -145,7 +145,7 @@ class AdjustedFitter(TargetByTarget[AdjustedRegression]):
                 why_no_season=_why_no_season(formula, design),
                 design=fit.design,
                 solution=fit.solution,
-                table=hauls.at_age(0.0),
+                table=hauls.at_age(np.zeros(len(years))).as_frame(),
                 positions=rows.positions,
                 mean_day=float(hauls.day.mean()),
                 observed=hauls.abundance,
@@ -199,7 +199,7 @@ class AdjustedFitter(TargetByTarget[AdjustedRegression]):
         for stage, found in zip(pair, np.count_nonzero(abundance, axis=1), strict=True):
             if found < _FEWEST_HAULS:
                 raise FitError(f"{stage} was found in only {found} of the usable samples.")
-        return rows.where(ledger.kept), abundance
+        return rows.at(np.flatnonzero(ledger.kept)), abundance
 
     def _hauls(self, rows: GroupRows, abundance: Floats, pair: Pair, formula: Formula) -> Hauls:
         development = self._samples.development

@@ -7,13 +7,13 @@ import numpy as np
 from vitalrates._arrays import Floats, Ints
 from vitalrates.estimators.adjusted.abundance import StageDerivatives
 from vitalrates.estimators.adjusted.columns import Chosen
-from vitalrates.gam.totals import products_by
+from vitalrates.gam.totals import runs_of
 
 #: Turns (younger, older) into (level, ratio).
 LEVEL_AND_RATIO = np.array([[0.5, 0.5], [1, -1]])
 #: What is the same at all ages has a part in the level, but cancels in the ratio.
 _HAS_STEADY_COLUMNS = (True, False)
-_HAULS_AT_A_TIME = 2048
+_HAULS_AT_A_TIME = 4096
 
 
 class _Rows(NamedTuple):
@@ -99,15 +99,16 @@ def _add_products(rows: _Rows, parts: list[Chosen], total: Floats) -> None:
     columns, own = rows.derivatives.columns, rows.derivatives.working.own
     places = rows.places
     n_shared = len(places)
-    of_shared = np.zeros((n_shared, n_shared))
-    by_block = np.zeros((*own.shape, n_shared + columns.n_local))
+    width = n_shared + columns.n_local
+    of_all, by_block = np.zeros((width, width)), np.zeros((*own.shape, width))
     for chosen in parts:
         matrix = rows.of(chosen, n_shared)
-        of_shared += matrix[:n_shared] @ matrix[:n_shared].T
-        block = columns.block[columns.order[chosen]]
-        by_block += products_by(block, len(own), matrix[n_shared:].T, matrix.T)
+        for block, hauls in runs_of(columns.block[columns.order[chosen]]):
+            products = matrix[:, hauls] @ matrix[:, hauls].T
+            of_all += products
+            by_block[block] += products[n_shared:]
 
-    total[np.ix_(places, places)] += of_shared
+    total[np.ix_(places, places)] += of_all[:n_shared, :n_shared]
     local = slice(rows.derivatives.working.shared, -1)
     with_shared = by_block[:, :, :n_shared].reshape(own.size, n_shared)
     total[local, places] += with_shared

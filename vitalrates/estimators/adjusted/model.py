@@ -174,7 +174,7 @@ def fit_adjusted(
         residual_df = residual_degrees_of_freedom(len(hauls.table), solution)
 
         step = solution.coefficients - coefficients
-        size = step_size(log_mean, step)
+        size = step_size(log_mean, step) if iteration else np.inf
         coefficients = coefficients + damped_step(step, size, iteration)
         mortalities.append(float(contrast @ solution.coefficients))
         if has_settled(mortalities, size):

@@ -155,7 +155,7 @@ class AdjustedResult(RegressionResult[AdjustedRegression]):
 
     def _rate_model(self, cell: Cell[AdjustedRegression], clusters: Clusters) -> AdjustedRates:
         hauls = AdjustedFitter(self.estimator, self._samples, bootstrap=False).hauls_of(cell)
-        year = [name for name in hauls.table if find_column(self._source, name) == "year"]
+        year = [name for name in hauls.table.arrays if find_column(self._source, name) == "year"]
         return AdjustedRates(cell.detail, hauls, corrections_of(self.estimator), clusters, year)
 
     def _how_to_vary(self, variable: Variable) -> str:

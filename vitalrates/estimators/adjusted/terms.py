@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import pandas as pd
+
 from vitalrates.errors import FormulaError
 from vitalrates.estimators.adjusted.abundance import Hauls
 from vitalrates.estimators.adjusted.corrections import Corrections
@@ -125,8 +127,9 @@ def _grown(smooth: Smooth, hauls: Hauls) -> Smooth:
     """The smooth with a larger basis, if it is penalised and the hauls leave room for one."""
     n_hauls = len(hauls.table)
     k = tuple(round(GROWTH * size) for size in smooth.k)
-    columns = [str(variable) for variable in smooth.variables if str(variable) in hauls.table]
-    n_values = min((hauls.table[name].nunique() for name in columns), default=n_hauls)
+    arrays = hauls.table.arrays
+    columns = [arrays[name] for name in map(str, smooth.variables) if name in arrays]
+    n_values = min((len(pd.unique(values)) for values in columns), default=n_hauls)
     enough_values = max(k, default=0) <= n_values
     enough_hauls = HAULS_PER_COEFFICIENT * math.prod(k) <= n_hauls
     if enough_values and enough_hauls and not smooth.fixed:

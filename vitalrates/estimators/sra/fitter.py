@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from vitalrates._arrays import Floats
+from vitalrates._arrays import Floats, Mask
 from vitalrates.errors import FitError, SurveyError, listing
 from vitalrates.estimators.core.cells import Estimate, Target
 from vitalrates.estimators.core.fitting import Fitter
@@ -16,7 +16,7 @@ from vitalrates.estimators.core.notes import Note
 from vitalrates.estimators.core.resampling import Refit
 from vitalrates.estimators.core.samples import NOT_COUNTED, ZERO, Group, Ledger, Samples
 from vitalrates.estimators.core.settings import formula_of
-from vitalrates.estimators.sra.inputs import RegressionInputs, is_derived
+from vitalrates.estimators.sra.inputs import GroupRows, RegressionInputs, is_derived
 from vitalrates.estimators.sra.model import (
     MIDPOINTS,
     AssumedRate,
@@ -26,6 +26,7 @@ from vitalrates.estimators.sra.model import (
     consistent_rate,
 )
 from vitalrates.estimators.sra.settings import SRASettings
+from vitalrates.formula.tables import ArrayTable
 from vitalrates.formula.values import unknown_inputs
 from vitalrates.gam.design import Model
 from vitalrates.gam.fitting import Clusters, Regression, SlopeFit, choose_smoothing
@@ -65,7 +66,7 @@ class _PairSetUp(NamedTuple):
     """A pair's regression, before its smoothing is chosen."""
 
     rows: StackedRows
-    table: pd.DataFrame
+    table: ArrayTable
     mean_age: float
     assumed: AssumedRate
     clusters: Clusters | None
@@ -147,7 +148,12 @@ class SRAFitter(Fitter[SRARegression]):
         if fit.refit is not None and clusters is not None:
             rates = _SlopesAsRates(fit.refit, rate, assumed.gain)
             engine = self._settings.engine
-            refit = Refit(rates, clusters.size, chunk=_REPLICATES_IN_CHUNK[engine], chunks_together=_CHUNKS_TOGETHER[engine])
+            refit = Refit(
+                rates,
+                clusters.size,
+                chunk=_REPLICATES_IN_CHUNK[engine],
+                chunks_together=_CHUNKS_TOGETHER[engine],
+            )
         return Estimate(
             values=np.array([rate, *spreads.values()]),
             std_errors=np.append(assumed.gain * fit.slope_error, np.full(len(spreads), np.nan)),
@@ -156,7 +162,7 @@ class SRAFitter(Fitter[SRARegression]):
             notes=() if fit.model.converged else (_NOT_CONVERGED,),
             refit=refit,
             detail=SRARegression(
-                fit.model, table, rows.response, rows.weights, rows.positions, mean_age
+                fit.model, table.as_frame(), rows.response, rows.weights, rows.positions, mean_age
             ),
         )
 
@@ -167,29 +173,42 @@ class SRAFitter(Fitter[SRARegression]):
         ledger.set_aside(abundance == 0, ZERO)
         ledger.require(_FEWEST_ROWS)
 
-        rows = all_rows.where(ledger.kept)
-        is_older = np.flatnonzero(ledger.kept) >= group.size
+        kept = np.flatnonzero(ledger.kept)
+        rows = all_rows.at(kept)
+        is_older = kept >= group.size
         if is_older.all():
             raise FitError(f"{pair.young} is in no usable row.")
         if not is_older.any():
             raise FitError(f"{pair.old} is in no usable row.")
 
-        development = self._samples.development
-        young_days, old_days = stage_durations(development, pair, rows.temperature, rows.food)
-        young_entry = age_at_entry(development, pair.young, rows.temperature, rows.food)
-        duration = np.where(is_older, old_days, young_days)
-        table = self._inputs.variables_at(rows.positions)
-        table["stage"] = pd.Categorical.from_codes(is_older.astype(int), list(pair))
+        entry_age, duration = self._ages_in(pair, all_rows, ledger.kept)
+        stages = pd.CategoricalDtype(list(pair))
+        stage = pd.Categorical.from_codes(is_older.view(np.int8), dtype=stages, validate=False)
         day = self._inputs.day
         return StackedRows(
-            table=table,
-            response=np.log(abundance[ledger.kept] / duration),
+            table=self._inputs.variables_at(rows.positions).assign(stage=stage),
+            response=np.log(abundance[kept] / duration),
             weights=rows.weights,
             positions=rows.positions,
-            entry_age=np.where(is_older, young_entry + young_days, young_entry),
+            entry_age=entry_age,
             duration=duration,
             day=None if day is None else day[rows.positions],
         )
+
+    def _ages_in(self, pair: Pair, all_rows: GroupRows, kept: Mask) -> tuple[Floats, Floats]:
+        """For each row that is `kept`, the days from spawning to its stage, and the days in it."""
+        is_kept = kept.reshape(self.rows_per_sample, -1)
+        used = np.flatnonzero(is_kept.any(axis=0))
+        _, temperature, food, _ = all_rows.at(used)
+        development = self._samples.development
+        young_days, old_days = stage_durations(development, pair, temperature, food)
+        young_entry = age_at_entry(development, pair.young, temperature, food)
+
+        entry_age, duration = np.zeros((2, *is_kept.shape))
+        entry_age[0, used], entry_age[1, used] = young_entry, young_entry + young_days
+        duration[0, used], duration[1, used] = young_days, old_days
+        rows = np.flatnonzero(kept)
+        return entry_age.take(rows), duration.take(rows)
 
     def _note_origin_of_age(self, pair: Pair) -> None:
         first = [*parts_before(self._samples.development, pair.young), pair.young][0]
@@ -203,7 +222,7 @@ class SRAFitter(Fitter[SRARegression]):
         return -_fitted(self._regression(rows, table, clusters=None)).slope
 
     def _regression(
-        self, rows: StackedRows, table: pd.DataFrame, clusters: Clusters | None
+        self, rows: StackedRows, table: ArrayTable, clusters: Clusters | None
     ) -> Regression | SlopeFit:
         inputs = self._model.formula.inputs
         transformed = [node for node in inputs if is_derived(node) and node.kind != "name"]
@@ -215,8 +234,11 @@ class SRAFitter(Fitter[SRARegression]):
                 f"Some rows have {listing(reasons)}. Age is centred, so half of its values are "
                 "below zero; write the term so that it allows that."
             )
-        engine = fit_with_pygam if self._settings.engine == "pygam" else Regression
-        return engine(self._model, table, rows.response, rows.weights, clusters)
+        if self._settings.engine == "pygam":
+            return fit_with_pygam(
+                self._model, table.as_frame(), rows.response, rows.weights, clusters
+            )
+        return Regression(self._model, table, rows.response, rows.weights, clusters)
 
 
 def _fitted(regression: Regression | SlopeFit) -> SlopeFit:

@@ -17,6 +17,7 @@ from vitalrates.estimators.core.samples import (
     refuse,
 )
 from vitalrates.formula.syntax import Node
+from vitalrates.formula.tables import ArrayTable
 from vitalrates.formula.terms import Formula
 from vitalrates.formula.values import unknown_inputs
 from vitalrates.survey.depth import Layers, layer_codes
@@ -36,7 +37,7 @@ class GroupRows(NamedTuple):
     food: Floats | None
     weights: Floats
 
-    def where(self, kept: Mask) -> "GroupRows":
+    def at(self, kept: Ints) -> "GroupRows":
         """Only some of the rows."""
         return GroupRows(
             positions=self.positions[kept],
@@ -55,7 +56,7 @@ class RegressionInputs:
         survey = samples.survey
         self._formula = formula
         self._samples = samples
-        self._variables = _variables(formula, samples)
+        self._variables = ArrayTable.of(_variables(formula, samples))
         #: The day of the year, if the formula needs it.
         self.day: Floats | None = None
         if "spawn_day" in formula.names:
@@ -63,12 +64,14 @@ class RegressionInputs:
         self._weights = _weights(survey, weights)
         self._layers = _layers(survey, layers)
         #: The numbers that are factors in random effects.
-        self.labels = [name for name in self._variables if find_column(survey, name) == "year"]
+        self.labels = [
+            name for name in self._variables.arrays if find_column(survey, name) == "year"
+        ]
         self._last_unknown: tuple[Group, list[tuple[str, Mask]]] | None = None
 
-    def variables_at(self, positions: Ints) -> pd.DataFrame:
+    def variables_at(self, positions: Ints) -> ArrayTable:
         """The formula's variables, but for the derived ones, in these samples."""
-        return self._variables.iloc[positions].reset_index(drop=True)
+        return self._variables.take(positions)
 
     def rows_of(self, group: Group, ledger: Ledger, copies: int) -> GroupRows:
         """All of a group's samples, `copies` times over. Sets aside those that lack an input."""
@@ -89,9 +92,9 @@ class RegressionInputs:
     def _unknown(self, group: Group) -> list[tuple[str, Mask]]:
         """The samples that lack something that the formula reads, by reason; kept between pairs."""
         if self._last_unknown is None or self._last_unknown[0] is not group:
-            table = self._variables.iloc[group.rows]
+            table = self.variables_at(np.arange(len(self._variables))[group.rows])
             inputs = [node for node in self._formula.inputs if not is_derived(node)]
-            empty = [(f"no {name}", column.isna().to_numpy()) for name, column in table.items()]
+            empty = [(f"no {name}", pd.isna(values)) for name, values in table.arrays.items()]
             self._last_unknown = group, [*unknown_inputs(inputs, table), *empty]
         return self._last_unknown[1]
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from vitalrates._arrays import Floats, Ints
 from vitalrates.errors import FitError
+from vitalrates.formula.tables import ArrayTable
 from vitalrates.gam.fitted import FittedModel
 from vitalrates.rates.steady_state import log_days_lived, mean_age_in_stage
 
@@ -56,7 +57,8 @@ def age_in_stage_for(weighted_ages: bool | str) -> AgeInStage:
 class StackedRows(NamedTuple):
     """The usable rows of the younger stage and then of the older, before they have an age."""
 
-    table: pd.DataFrame
+    #: The formula's variables, but for `age` and `spawn_day`.
+    table: ArrayTable
     #: ln(y / D)
     response: Floats
     weights: Floats
@@ -68,16 +70,17 @@ class StackedRows(NamedTuple):
     #: The day of the year, if the formula needs it.
     day: Floats | None
 
-    def with_ages(self, mortality: float, age_in_stage: AgeInStage) -> tuple[pd.DataFrame, float]:
+    def with_ages(self, mortality: float, age_in_stage: AgeInStage) -> tuple[ArrayTable, float]:
         """The table with the ages of animals that die at this rate, centred; and their mean.
 
         Without mortality, a stage's age is its midpoint.
         """
         age = self.entry_age + age_in_stage(mortality, self.duration)
-        table = self.table.assign(age=age - age.mean())
+        mean_age = float(age.mean())
+        table = self.table.assign(age=age - mean_age)
         if self.day is not None:
-            table["spawn_day"] = self.day - age
-        return table, float(age.mean())
+            table = table.assign(spawn_day=self.day - age)
+        return table, mean_age
 
 
 class SRARegression(NamedTuple):
