@@ -68,8 +68,9 @@ class Evaluation(NamedTuple):
     """The fit of each data set at some smoothing."""
 
     score: Quadratic
-    #: The shared ones.
+    #: The shared ones, and how much each falls by each log smoothing parameter (b, q, m).
     coefficients: Floats
+    shrinkages: Floats
     #: The residual variance, RSS / (n - edf).
     scale: Floats
 
@@ -106,7 +107,12 @@ class Criterion(NamedTuple):
             score = _gcv(fits, effects, _residual_freedom(freedom, first, traces))
         else:
             score = _reml(fits, effects, _log_determinants(fits, penalties, first, traces))
-        return Evaluation(score, fits.coefficients[:, : fits.q], fits.residual_squares / freedom)
+        return Evaluation(
+            score,
+            coefficients=fits.coefficients[:, : fits.q],
+            shrinkages=effects.shrinkages[:, : fits.q],
+            scale=fits.residual_squares / freedom,
+        )
 
 
 def _n_coefficients(moments: Moments) -> Floats:

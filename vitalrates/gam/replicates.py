@@ -6,11 +6,14 @@ import numpy as np
 
 from vitalrates._arrays import Floats
 from vitalrates.gam.criteria import Criterion
-from vitalrates.gam.search import Range, minimise
+from vitalrates.gam.search import LastStep, Range, minimise
 from vitalrates.gam.totals import Totals
 
 # Cross-products in one batch of replicates: 16 MB.
 _BATCH_CELLS = 2_000_000
+# From so many rows on, foretelling a search's last step errs by a few hundredths of a standard
+# error or less, and saves a quarter of the fits. With fewer rows it errs by more.
+_ROWS_TO_FORETELL = 2000
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,9 @@ class ClusterRefit:
         size = len(contrast)
         criterion = Criterion(self.smoothing, moments, np.tile(self.penalties, (size, 1, 1)))
         bounds = self.bounds.take(np.zeros(size, dtype=int))
-        best = minimise(criterion, bounds, np.full(size, self.tolerance))
+        is_large = self.totals.n.sum() >= _ROWS_TO_FORETELL
+        last_step = LastStep(variances=self.random_parameters) if is_large else None
+        best = minimise(criterion, bounds, np.full(size, self.tolerance), last_step)
         slope = np.where(best.converged, np.vecdot(contrast, best.coefficients), np.nan)
         # A random effect's variance is σ² / λ.
         variances = np.maximum(best.scale, 0)[:, None] / np.exp(best.log_smoothing)

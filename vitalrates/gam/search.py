@@ -8,8 +8,8 @@ import numpy as np
 from vitalrates._arrays import Floats, Ints, Mask
 from vitalrates.gam.criteria import Criterion, Evaluation, Quadratic
 
-# Cross-products that are evaluated at once. That takes about ten times as many numbers, which should
-# stay in the processor's cache.
+# Cross-products that are evaluated at once. That takes about ten times as many numbers, which
+# should stay in the processor's cache.
 _CELLS_AT_ONCE = 130_000
 _MOST_STEPS = 200
 # In log smoothing, along any one axis of the Hessian.
@@ -28,6 +28,10 @@ _WEAKEST = 1e-8
 _STRONGEST = 1e9
 # A score within this much of the optimum is close to it, in units of deviance.
 _NEAR_OPTIMUM = 0.25
+# Towards a plateau, the derivative of a coefficient times this step is all the change that is left.
+_LONGEST_FORETOLD = 1.0
+# A step in a log variance is only foretold if it is shorter than this. One on a plateau never is.
+_SHORT_STEP = 0.2
 # Other minima are sought from this far to either side of the neutral start, in log smoothing.
 _OTHER_STARTS = (-4.0, 4.0)
 # One must be better by this much, in units of deviance, to count as another.
@@ -111,9 +115,9 @@ def _evaluated(criterion: Criterion, chosen: Ints, log_smoothing: Floats) -> Eva
         return (criterion if are_all else criterion.take(chosen)).at(log_smoothing)
     parts = np.array_split(np.arange(len(chosen)), n_parts)
     evaluations = [criterion.take(chosen[part]).at(log_smoothing[part]) for part in parts]
-    scores, coefficients, scales = zip(*evaluations, strict=True)
+    scores, *others = zip(*evaluations, strict=True)
     score = Quadratic(*map(np.concatenate, zip(*scores, strict=True)))
-    return Evaluation(score, np.concatenate(coefficients), np.concatenate(scales))
+    return Evaluation(score, *map(np.concatenate, others))
 
 
 class _Descent:
@@ -123,7 +127,8 @@ class _Descent:
         self._criterion = criterion
         self._bounds = bounds
         self.at = bounds.start.copy()
-        self.score, self.coefficients, self.scale = _evaluated(criterion, np.arange(len(self.at)), self.at)
+        first = _evaluated(criterion, np.arange(len(self.at)), self.at)
+        self.score, self.coefficients, self._shrinkages, self.scale = first
         self.damping = np.ones(len(self.at))
         self._path = [(self.score.value.copy(), self.at.copy())]
 
@@ -132,15 +137,23 @@ class _Descent:
         damping = self.damping[active]
         trial = self.at[active] + damping[:, None] * steps
         trial = trial.clip(self._bounds.low[active], self._bounds.high[active])
-        score, coefficients, scale = _evaluated(self._criterion, active, trial)
+        score, *fitted = _evaluated(self._criterion, active, trial)
 
         better = score.value < self.score.value[active]
         moved = active[better]
-        kept = (self.at, self.coefficients, self.scale, *self.score)
-        for old, new in zip(kept, (trial, coefficients, scale, *score), strict=True):
+        kept = (self.at, self.coefficients, self._shrinkages, self.scale, *self.score)
+        for old, new in zip(kept, (trial, *fitted, *score), strict=True):
             old[moved] = new[better]
         self.damping[active] = np.where(better, np.minimum(2 * damping, 1), damping / 2)
         self._path.append((self.score.value.copy(), self.at.copy()))
+
+    def foretell(self, chosen: Ints, steps: Floats) -> None:
+        """Take `steps` without a fit: the coefficients move along their derivatives."""
+        steps = steps.clip(-_LONGEST_FORETOLD, _LONGEST_FORETOLD)
+        end = (self.at[chosen] + steps).clip(self._bounds.low[chosen], self._bounds.high[chosen])
+        moved = (end - self.at[chosen])[:, :, None]
+        self.coefficients[chosen] -= (self._shrinkages[chosen] @ moved)[:, :, 0]
+        self.at[chosen] = end
 
     def approach(self) -> Floats:
         """See `Optimum`."""
@@ -149,7 +162,21 @@ class _Descent:
         return points[first_close, np.arange(len(first_close))]
 
 
-def minimise(criterion: Criterion, bounds: Range, tolerance: Floats) -> Optimum:
+class LastStep(NamedTuple):
+    """Lets a search end early, by foretelling the step that starts close to the optimum."""
+
+    #: Which parameters stand for variances. They are reported, so they must be near their end.
+    variances: Sequence[int]
+
+    def is_near(self, steps: Floats, fall: Floats) -> Mask:
+        """For each data set, whether this is that step."""
+        longest_of_variance = np.abs(steps[:, self.variances]).max(axis=1, initial=0)
+        return (fall < _NEAR_OPTIMUM) & (longest_of_variance < _SHORT_STEP)
+
+
+def minimise(
+    criterion: Criterion, bounds: Range, tolerance: Floats, last_step: LastStep | None = None
+) -> Optimum:
     """Descend from the start until a step promises to lower the score by under `tolerance` (b)."""
     descent = _Descent(criterion, bounds)
     converged = np.zeros(len(tolerance), dtype=bool)
@@ -158,6 +185,10 @@ def minimise(criterion: Criterion, bounds: Range, tolerance: Floats) -> Optimum:
         score = descent.score.take(active)
         steps, fall = _newton_steps(descent.at[active], score, bounds.take(active))
         arrived = fall < tolerance[active]
+        if last_step is not None:
+            is_near = last_step.is_near(steps, fall) & (descent.damping[active] == 1)
+            descent.foretell(active[is_near], steps[is_near])
+            arrived |= is_near
         stalled = descent.damping[active] < _STALLED_DAMPING
         converged[active] = arrived | (stalled & (fall < _NEGLIGIBLE_FALL))
         going_on = ~(arrived | stalled)
