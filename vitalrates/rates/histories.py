@@ -19,6 +19,8 @@ _ADULT_NODES = 24
 # A part of life is traced in steps of about this many days, but in no more than so many steps.
 _DAYS_PER_STEP = 40
 _MOST_STEPS = 4
+# Arrays are stored animal by animal (Fortran's order), and worked on in parts of about this size.
+_ANIMALS_AT_ONCE = 30_000
 
 #: From days (sample, animal) to the temperature factor of durations on those days.
 Pace = Callable[[Floats], Floats]
@@ -110,17 +112,24 @@ def _juveniles(sampled: Floats, legs: Sequence[_Leg]) -> tuple[Floats, Floats]:
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     by_leg = []
     for at, (length, pace) in enumerate(legs):
-        developed = length * (nodes + 1) / 2
+        developed = _for_each_animal(length, (nodes + 1) / 2)
         began = _entry_day(sampled, pace(sampled), developed, pace)
-        by_leg.append(_back_through(legs[:at], began, length * weights / 2 * pace(began)))
-    entered, weight = zip(*by_leg, strict=True)
-    return np.hstack(entered), np.hstack(weight)
+        weight = _for_each_animal(length, weights / 2) * _pace_on(began, pace)
+        by_leg.append(_back_through(legs[:at], began, weight))
+    entered, stood_for = zip(*by_leg, strict=True)
+    return np.hstack(entered), np.hstack(stood_for)
 
 
 def _adults(sampled: Floats, life_expectancy: Floats) -> tuple[Floats, Floats]:
     """As `_juveniles`, for adults of evenly spaced survivorship, which each stand for as many."""
     alive = (np.arange(_ADULT_NODES) + 0.5) / _ADULT_NODES
-    return sampled + life_expectancy * np.log(alive), life_expectancy / (_ADULT_NODES * alive)
+    entered = sampled + _for_each_animal(life_expectancy, np.log(alive))
+    return entered, _for_each_animal(life_expectancy, 1 / (_ADULT_NODES * alive))
+
+
+def _for_each_animal(by_sample: Floats, factors: Floats) -> Floats:
+    """The values `by_sample` (sample, 1) times each animal's factor."""
+    return np.multiply(by_sample, factors, order="F")
 
 
 def _back_through(legs: Sequence[_Leg], day: Floats, weight: Floats) -> tuple[Floats, Floats]:
@@ -129,22 +138,42 @@ def _back_through(legs: Sequence[_Leg], day: Floats, weight: Floats) -> tuple[Fl
     Those that leave a leg within one day entered it within pace(entry) / pace(exit) days.
     """
     for length, pace in reversed(legs):
-        pace_at_exit = pace(day)
+        pace_at_exit = _pace_on(day, pace)
         day = _entry_day(day, pace_at_exit, length, pace)
-        weight = weight * pace(day) / pace_at_exit
+        weight = weight * _pace_on(day, pace) / pace_at_exit
     return day, weight
+
+
+def _few_at_a_time(days: Floats) -> list[tuple[slice, slice]]:
+    """The animals of all samples in parts, which spares the memory in a large survey."""
+    at_once = max(_ANIMALS_AT_ONCE // len(days), 1)
+    return [np.s_[:, first : first + at_once] for first in range(0, days.shape[1], at_once)]
+
+
+def _pace_on(days: Floats, pace: Pace) -> Floats:
+    factors = np.empty(days.shape, order="F")
+    for some in _few_at_a_time(days):
+        factors[some] = pace(days[some])
+    return factors
 
 
 def _entry_day(end: Floats, pace_at_end: Floats, length: Floats, pace: Pace) -> Floats:
     """When a part of life that ends on these days began, by Runge and Kutta's rule."""
     longest_days = np.max(length * pace_at_end)
     n_steps = int(np.clip(np.ceil(longest_days / _DAYS_PER_STEP), 1, _MOST_STEPS))
-    step = length / n_steps
-    day = end
-    for taken in range(n_steps):
-        k1 = step * (pace(day) if taken else pace_at_end)
-        k2 = step * pace(day - k1 / 2)
-        k3 = step * pace(day - k2 / 2)
-        k4 = step * pace(day - k3)
-        day = day - (k1 + 2 * k2 + 2 * k3 + k4) / 6
-    return day
+    end, pace_at_end, step = np.broadcast_arrays(end, pace_at_end, length / n_steps)
+    began = np.empty(end.shape, order="F")
+    for some in _few_at_a_time(end):
+        day = end[some]
+        for taken in range(n_steps):
+            day = _step_back(day, pace(day) if taken else pace_at_end[some], step[some], pace)
+        began[some] = day
+    return began
+
+
+def _step_back(day: Floats, pace_on_day: Floats, step: Floats, pace: Pace) -> Floats:
+    k1 = step * pace_on_day
+    k2 = step * pace(day - k1 / 2)
+    k3 = step * pace(day - k2 / 2)
+    k4 = step * pace(day - k3)
+    return day - (k1 + 2 * k2 + 2 * k3 + k4) / 6

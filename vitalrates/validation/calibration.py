@@ -118,7 +118,10 @@ class Calibration:
                 break
             rates = new_rates
             logs = new_logs
-            stages = tracer.trace(rates, earlier=stages)
+            known = [stage.history for stage in stages]
+            # The adults take much memory, which their new tracing needs.
+            stages.clear()
+            stages = tracer.trace(rates, known)
             latest = self._explain(rates, stages, logs, shows_season)
 
         youngest_counted = ~np.isnan(self.observed[:, 0])

@@ -61,13 +61,9 @@ class Tracer(NamedTuple):
     design: SurveyDesign
     warming: Warming
 
-    def trace(self, rates: TrueRates, earlier: Sequence[TracedStage] = ()) -> list[TracedStage]:
-        """Every stage under these `rates`.
-
-        Only the ages of adults depend on mortality, so the other histories of an `earlier` tracing
-        are used again.
-        """
-        histories = [stage.history for stage in earlier] or [None] * len(rates.stages)
+    def trace(self, rates: TrueRates, known: Sequence[History | None] = ()) -> list[TracedStage]:
+        """Every stage under these `rates`, using any `history` of each that is already `known`."""
+        histories = known or [None] * len(rates.stages)
         return [self._traced(rates, at, history) for at, history in enumerate(histories)]
 
     def _traced(self, rates: TrueRates, at: int, history: History | None) -> TracedStage:

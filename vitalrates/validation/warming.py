@@ -56,12 +56,15 @@ class Warming:
 
     def __call__(self, days: Floats) -> Floats:
         """The temperatures on `days` (sample, any): T(d) = T(sampled) + c(d) - c(sampled)."""
-        sampled = self.day[:, None]
         if isinstance(self.curve, np.ndarray):
-            change = _on_days(self.curve, days) - _on_days(self.curve, sampled)
+            change = _on_days(self.curve, days) - self._curve_at_sampling
         else:
-            change = self.curve * (days - sampled)
+            change = self.curve * (days - self.day[:, None])
         return np.clip(self.at_sampling[:, None] + change, *self._plausible_range)
+
+    @cached_property
+    def _curve_at_sampling(self) -> Floats:
+        return _on_days(np.asarray(self.curve), self.day[:, None])
 
     @cached_property
     def _plausible_range(self) -> tuple[float, float]:
