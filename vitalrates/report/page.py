@@ -188,8 +188,11 @@ def _answers(plots: Mapping[str, Drawing]) -> str:
 
 
 def _picture(draw: Drawing, caption: str) -> str:
+    from vitalrates.report.printing import lay_out_once
+
     with detached():
         figure = np.ravel(draw(None))[0].figure
+    lay_out_once(figure, _DPI)
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=_DPI, metadata={"Software": None})
     data, caption = base64.b64encode(picture.getvalue()).decode(), escape(caption)

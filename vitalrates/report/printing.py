@@ -34,5 +34,16 @@ class PrintFigure(Figure):
             warnings.warn_explicit(message, each.category, each.filename, each.lineno)
 
 
+def lay_out_once(figure: Figure, dpi: float) -> None:
+    """Fix a finished figure's layout. To find it, saving would go through all the drawing twice."""
+    figure.set_dpi(dpi)
+    if (engine := figure.get_layout_engine()) is not None:
+        engine.execute(figure)
+    with matplotlib.rc_context(
+        {"figure.autolayout": False, "figure.constrained_layout.use": False}
+    ):
+        figure.set_layout_engine(None)
+
+
 def _is_default(setting: Any) -> bool:
     return matplotlib.rcParams[setting] == matplotlib.rcParamsDefault[setting]

@@ -1,10 +1,13 @@
 """The figures that every result of mortality can draw of its answers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 from vitalrates.errors import SettingError, one_of, shown
 from vitalrates.estimators.core.answers import figures
+from vitalrates.estimators.core.answers.questioned import QuestionedFit
 from vitalrates.estimators.core.answers.survival import survival_of
 from vitalrates.estimators.core.answers.verbs import AnsweringResult
 from vitalrates.estimators.core.cells import Detail
@@ -18,6 +21,7 @@ from vitalrates.report.canvas import Drawing
 from vitalrates.report.sensitivity_plot import plot_sensitivity
 
 _EFFECT, _SURVIVAL, _SENSITIVITY = "effect", "survival", "sensitivity"
+_Questioned = Callable[[], QuestionedFit]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,7 +62,7 @@ class PlottingResult(AnsweringResult[Detail]):
         if start is not None and (chosen != _SURVIVAL or x is not None):
             raise SettingError("start= is for plot('survival') alone. Leave it out.")
         if start is not None:
-            return self._plot_survival(ax, start)
+            return self._plot_survival(self._questioned, ax, start)
         if x is None:
             return plots[chosen](ax)
         if chosen != _EFFECT or not isinstance(x, str):
@@ -66,32 +70,34 @@ class PlottingResult(AnsweringResult[Detail]):
                 f"x={shown(x)} must name the covariate of an effect, as in "
                 "plot('effect', x='temperature') (--plot effect --x temperature)."
             )
-        return self._plot_effect(ax, x)
+        return self._plot_effect(self._questioned, ax, x)
 
     def _plots_of_answers(self) -> dict[str, Drawing]:
+        # A report draws them all, so they share the rates' models.
+        questioned = cache(self._questioned)
         return {
-            _EFFECT: self._plot_effect,
-            "series": self._plot_series,
-            "map": self._plot_map,
-            _SURVIVAL: self._plot_survival,
+            _EFFECT: partial(self._plot_effect, questioned),
+            "series": partial(self._plot_series, questioned),
+            "map": partial(self._plot_map, questioned),
+            _SURVIVAL: partial(self._plot_survival, questioned),
         }
 
-    def _plot_effect(self, ax: Any, x: str | None = None) -> Any:
-        fit = self._questioned()
+    def _plot_effect(self, questioned: _Questioned, ax: Any, x: str | None = None) -> Any:
+        fit = questioned()
         x = figures.only_covariate(fit) if x is None else x
         curve, samples = figures.effect_tables(fit, x)
         return plot_effect(curve, samples, self._groups, x, figures.axis_label(fit, x), ax)
 
-    def _plot_series(self, ax: Any) -> Any:
-        fit = self._questioned()
+    def _plot_series(self, questioned: _Questioned, ax: Any) -> Any:
+        fit = questioned()
         groups = [name for name in self._groups if fit.column(name) != "year"]
         return plot_yearly_rates(figures.series_table(fit), groups, ax)
 
-    def _plot_map(self, ax: Any) -> Any:
-        return plot_rate_map(*figures.map_tables(self._questioned()), self._groups, ax)
+    def _plot_map(self, questioned: _Questioned, ax: Any) -> Any:
+        return plot_rate_map(*figures.map_tables(questioned()), self._groups, ax)
 
-    def _plot_survival(self, ax: Any, start: str | None = None) -> Any:
-        fit = figures.with_findings_only(self._questioned())
+    def _plot_survival(self, questioned: _Questioned, ax: Any, start: str | None = None) -> Any:
+        fit = figures.with_findings_only(questioned())
         table = survival_of(fit, start, from_eggs=self._follows_from_eggs())
         return plot_survival(table, self._groups, ax)
 
