@@ -6,8 +6,10 @@ import re
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -26,6 +28,17 @@ def client():
         Client(cluster) as ours,
     ):
         yield ours
+
+
+def drawn_hauls():
+    """A scenario that takes no time: about half of the bundled survey's hauls, by chance."""
+    survey = vr.datasets.simulated_survey()
+
+    def half(seed):
+        drawn = survey.subset(np.random.default_rng(seed).random(len(survey)) < 0.5)
+        return replace(drawn, truth=survey.truth)
+
+    return half
 
 
 def same_on_the_cluster(work):
@@ -50,7 +63,7 @@ def test_a_validation_on_surveys_like_ones_own(client):
 def test_warnings_stay_with_their_own_estimator_on_threads(client):
     def remarks(n):
         methods = {"quiet": vr.VLT(), "loud": vr.VLT(temperature_offset=9)}
-        result = vr.validate(methods, "example", 8, seed=1, n_jobs=n)
+        result = vr.validate(methods, drawn_hauls(), 8, seed=1, n_jobs=n)
         warned = re.findall(r"(\w+) warned on (\d+) of 8 surveys", str(result))
         assert warned == [("loud", "8")]
         return pd.DataFrame(warned)
@@ -59,7 +72,7 @@ def test_warnings_stay_with_their_own_estimator_on_threads(client):
 
 
 def test_a_worker_is_killed_part_way(client, tmp_path):
-    home, folder = os.getpid(), str(tmp_path)
+    home, folder, half = os.getpid(), str(tmp_path), drawn_hauls()
 
     def survey(seed):
         done = Path(folder)
@@ -70,11 +83,12 @@ def test_a_worker_is_killed_part_way(client, tmp_path):
                 psutil.Process().kill()
             except FileExistsError:
                 pass
-        return vr.simulate.scenario("example").simulate(seed)
+        return half(seed)
 
     with parallel_config(backend="dask"):
         hurt = vr.validate(vr.VLT(), survey, 12, seed=1, n_jobs=-1).replicates()
     assert (tmp_path / "killed").exists()
+    assert hurt["estimate"].is_unique
     whole = vr.validate(vr.VLT(), survey, 12, seed=1).replicates()
     pd.testing.assert_frame_equal(hurt, whole, check_exact=True)
 
@@ -84,7 +98,7 @@ def test_parallel_work_inside_parallel_work_runs_in_turn():
         return vr.VLT(pairs="C2-C3").fit(survey, n_boot=200, seed=1, n_jobs=2)
 
     with parallel_config(backend="threading"):
-        assert vr.validate(inner, "example", 2, seed=1, n_jobs=2).tidy()["n"].item() == 2
+        assert vr.validate(inner, drawn_hauls(), 2, seed=1, n_jobs=2).tidy()["n"].item() == 2
 
 
 # Announces the first progress of the long part, so that the signal comes in the midst of it.
