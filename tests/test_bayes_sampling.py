@@ -9,8 +9,9 @@ from scipy.signal import lfilter
 
 import vitalrates as vr
 from vitalrates.estimators.bayes import exploring, model
+from vitalrates.estimators.bayes.condensing import condensed
 from vitalrates.estimators.bayes.mixing import mixing_of
-from vitalrates.estimators.bayes.sampler import sample_posterior
+from vitalrates.estimators.bayes.sampler import mode_of, sample_posterior
 from vitalrates.estimators.bayes.settings import priors_of
 from vitalrates.report.draws import arviz
 from vitalrates.stages import Pair
@@ -92,6 +93,22 @@ def test_a_few_weighted_stations_have_the_density_of_all(many_stations, covariat
     assert np.ptp(found.posterior(points) - posterior.like(found.posterior)(points)) < 1e-3
     readings = exploring.readings_of_zeros(posterior, found.posterior)
     assert_allclose(readings, exploring.readings_of_zeros(posterior, posterior), atol=1e-4)
+
+
+def test_the_stations_whose_adults_die_least_stand_for_themselves(many_stations):
+    posterior = posterior_of(many_stations.assign(C6=50), ["temperature"], ("C5", "C6"))
+    points = np.random.default_rng(1).normal([0, 0.5, 0, 0, 0, 0, 0], 0.05, (20, 7))
+    few = condensed(posterior, points)
+    coldest = np.argmin(few.covariates)
+    assert few.covariates[coldest] == posterior.covariates.min() and few.weights[coldest] == 1
+    assert few.weights.sum() == pytest.approx(len(posterior.weights))
+
+
+def test_a_mode_is_found_however_large_the_log_density():
+    def density(points):
+        return -1e7 - ((points - 2) ** 2) @ [1e3, 1e-2]
+
+    assert_allclose(mode_of(density, np.zeros(2)), 2, atol=0.01)
 
 
 def test_all_stations_are_weighed_if_a_few_cannot_stand_for_them(many_stations, monkeypatch):

@@ -11,6 +11,8 @@ from vitalrates._arrays import Floats, Ints
 from vitalrates.estimators.bayes.model import Posterior
 
 _STATIONS_AT_ONCE = 600
+# A likelihood is not smooth where the rate of adults nears zero, so these stand for themselves.
+_NEAREST_TO_ZERO = 100
 # Ways in which the stations' likelihoods differ by less than this share of the most are ignored.
 _NEGLIGIBLE = 1e-9
 _MOST_STEPS_PER_STATION = 30
@@ -29,11 +31,15 @@ def thinned(posterior: Posterior, size: int) -> Posterior:
 
 def condensed(posterior: Posterior, points: Floats) -> Posterior:
     """With few stations, and the same density at and about these `points` (point, parameter)."""
+    apart = posterior.nearest_to_zero(points.mean(axis=0), _NEAREST_TO_ZERO)
     order = _in_order(posterior)
+    order = order[~np.isin(order, apart)]
     no_young, no_old = posterior.counts[:, order] == 0
     kinds = order[no_young], order[no_old], order[~no_young & ~no_old]
     stations, weights = zip(*(_standing_for(own, posterior, points) for own in kinds), strict=True)
-    return posterior.of_stations(np.concatenate(stations), np.concatenate(weights))
+    return posterior.of_stations(
+        np.hstack([apart, *stations]), np.hstack([np.ones(len(apart)), *weights])
+    )
 
 
 def _standing_for(stations: Ints, posterior: Posterior, points: Floats) -> tuple[Ints, Floats]:

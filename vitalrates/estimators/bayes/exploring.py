@@ -1,6 +1,5 @@
 """Exploring one pair's posterior: its draws, and its modes under either reading of the zeros."""
 
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -39,7 +38,8 @@ def sampled(posterior: Posterior, draws: int, rng: np.random.Generator) -> Sampl
         found = _sampled(thinned(posterior, _STATIONS_OF_PILOT), _DRAWS_OF_PILOT, rng)
         for _ in range(_ATTEMPTS):
             points = found.some_points(_TRIAL_POINTS)
-            found = _sampled(condensed(posterior.like(found.posterior), points), draws, rng)
+            few = condensed(posterior.like(found.posterior), points)
+            found = _sampled(few, draws, rng, start=points.mean(axis=0))
             points = found.some_points(_POINTS_CHECKED)
             errors = found.posterior(points) - posterior.like(found.posterior)(points)
             if errors.std() < _TOLERANCE:
@@ -47,9 +47,10 @@ def sampled(posterior: Posterior, draws: int, rng: np.random.Generator) -> Sampl
     return _sampled(posterior, draws, rng)
 
 
-def _sampled(posterior: Posterior, draws: int, rng: np.random.Generator) -> Sampled:
-    posterior = replace(posterior, straightening=None)
-    mode = mode_of(posterior, _start_of(posterior))
+def _sampled(
+    posterior: Posterior, draws: int, rng: np.random.Generator, start: Floats | None = None
+) -> Sampled:
+    mode = mode_of(posterior, _start_of(posterior) if start is None else start)
     straight = posterior.straightened(curvature_at(posterior, mode))
     return Sampled(straight, sample_posterior(straight, mode, N_ERRORS, draws, rng))
 
@@ -80,6 +81,6 @@ def readings_of_zeros(posterior: Posterior, quick: Posterior) -> ReadingsOfZeros
     for reading in (Posterior.if_zeros_are_missed, Posterior.if_zeros_are_absences):
         mode = mode_of(partial(reading, quick), start)
         if len(quick.weights) < len(posterior.weights):
-            mode = mode_of(partial(reading, posterior), mode)
+            mode = mode_of(partial(reading, posterior), mode, smallest_gain=_TOLERANCE)
         rates.append(posterior.mortality_at(mode))
     return ReadingsOfZeros(*rates)

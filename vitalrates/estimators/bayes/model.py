@@ -266,6 +266,12 @@ class Posterior:
         if_present = [some._log_if_present(given) for given in some._batches(points)]
         return self._absences.terms(np.concatenate(if_present), stations)
 
+    def nearest_to_zero(self, point: Floats, most: int) -> Ints:
+        """The stations at which covariates take the rate of adults lowest, if they can at all."""
+        if not (self._ends_in_adults and len(self.centre)):
+            return np.zeros(0, dtype=int)
+        return np.argsort(self._ratios(self._parameters(point[None]))[0], kind="stable")[:most]
+
     def _log_if_present(self, given: _Parameters) -> Floats:
         return log_beta_binomial(self.counts, self._ratios(given), given.overdispersion[:, None])
 

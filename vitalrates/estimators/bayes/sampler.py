@@ -1,6 +1,7 @@
 """Drawing from a smooth posterior by the Metropolis-Hastings method, in independent chains."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ _FREEDOM_IF_PLAIN, _FREEDOM = 30, 4
 _FURTHEST_IF_PLAIN = 2.0
 # The best length of a random walk's step, in standard deviations (Roberts, Gelman & Gilks 1997).
 _STRIDE = 2.38
-_STEP = 1e-4
+_STEP, _SMALLEST_GAIN = 1e-4, 1e-9
 
 LogDensity = Callable[[Floats], Floats]
 
@@ -121,11 +122,18 @@ def _slope(density: LogDensity, point: Floats) -> tuple[float, Floats]:
     return -here, (below - above) / (2 * _STEP)
 
 
-def mode_of(density: LogDensity, start: Floats) -> Floats:
+def mode_of(density: LogDensity, start: Floats, smallest_gain: float = _SMALLEST_GAIN) -> Floats:
     """The peak that is reached uphill from `start`."""
     from scipy.optimize import minimize
 
-    return minimize(lambda point: _slope(density, point), start, jac=True, method="L-BFGS-B").x
+    # The search ends at a step that gains too small a share of the value, so that starts at zero.
+    at_start = density(start[None])[0]
+
+    def gain(points: Floats) -> Floats:
+        return density(points) - at_start
+
+    options = {"ftol": smallest_gain}
+    return minimize(partial(_slope, gain), start, jac=True, method="L-BFGS-B", options=options).x
 
 
 def curvature_at(density: LogDensity, point: Floats) -> Floats:
