@@ -165,7 +165,7 @@ def _log_determinants(
     return Quadratic(
         value=fits.log_det - log_det_penalty,
         gradient=varying_gradient - local_ranks,
-        hessian=_diagonal(varying_gradient) - traces.second() + shares.mT @ shares,
+        hessian=_plus_diagonal(shares.mT @ shares - traces.second(), varying_gradient),
     )
 
 
@@ -180,7 +180,7 @@ def _residual_squares(fits: PenalisedFits, effects: _PenaltyEffects) -> Quadrati
     gradient = 2 * (whole_shrinkage.mT @ pulls)[:, 0]
     through_data = (pulls - fits.penalty[:, :, None] * shrinkages).mT @ shrinkages
     through_penalty = (penalties * whole_shrinkage).mT @ shrinkages
-    hessian = 2 * (through_data - through_penalty - through_penalty.mT) + _diagonal(gradient)
+    hessian = _plus_diagonal(2 * (through_data - through_penalty - through_penalty.mT), gradient)
     return Quadratic(fits.residual_squares + _rounding(fits.moments), gradient, hessian)
 
 
@@ -192,7 +192,7 @@ def _residual_freedom(freedom: Floats, first_traces: Floats, traces: Traces) -> 
     """
     second = traces.second()
     gradient = first_traces - second.sum(axis=1)
-    return Quadratic(freedom, gradient, _diagonal(gradient) + 2 * (traces.third() - second))
+    return Quadratic(freedom, gradient, _plus_diagonal(2 * (traces.third() - second), gradient))
 
 
 def _penalised_squares(fits: PenalisedFits, effects: _PenaltyEffects) -> Quadratic:
@@ -202,7 +202,7 @@ def _penalised_squares(fits: PenalisedFits, effects: _PenaltyEffects) -> Quadrat
     Hessian: δ_mk gradient_m - 2 β' S_m A S_k β.
     """
     gradient = (fits.coefficients[:, None] @ effects.pulls)[:, 0]
-    hessian = _diagonal(gradient) - 2 * effects.pulls.mT @ effects.shrinkages
+    hessian = _plus_diagonal(-2 * (effects.pulls.mT @ effects.shrinkages), gradient)
     return Quadratic(fits.penalised_squares + _rounding(fits.moments), gradient, hessian)
 
 
@@ -211,6 +211,7 @@ def _rounding(moments: Moments) -> Floats:
     return _ROUNDING * response_squares
 
 
-def _diagonal(values: Floats) -> Floats:
-    """A diagonal matrix for each data set."""
-    return values[:, :, None] * np.eye(values.shape[1])
+def _plus_diagonal(matrices: Floats, values: Floats) -> Floats:
+    """Each data set's matrix, with its `values` added to the diagonal in place."""
+    np.einsum("bmm->bm", matrices)[:] += values
+    return matrices

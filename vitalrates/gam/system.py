@@ -96,12 +96,15 @@ def _are_independent(products: Floats, squares: Floats) -> bool:
     return bool(np.all(unexplained > _ALIASED * squares))
 
 
-def _invert_blocks(blocks: Floats) -> tuple[Floats, Floats]:
-    """Inverses and log determinants of tiny matrices, by Gauss-Jordan steps across all at once."""
+def _invert_blocks(blocks: Floats, ridge: Floats) -> tuple[Floats, Floats]:
+    """Inverses and log determinants of tiny matrices, each with a `ridge` (b, i) on its diagonal.
+
+    Gauss-Jordan steps go across all of them at once.
+    """
     inverse = blocks.copy()
     log_det = np.zeros((len(blocks), blocks.shape[-1]))
     for i in range(blocks.shape[1]):
-        pivot = inverse[:, i, i].copy()
+        pivot = inverse[:, i, i] + ridge[:, i, None]
         row = inverse[:, i] / pivot[:, None]
         inverse -= inverse[:, :, i, None] * row[:, None]
         inverse[:, i] = inverse[:, :, i] = row
@@ -170,8 +173,7 @@ class PenalisedFits:
         self.q = q
         self._by_block = (sets, width, blocks)
 
-        ridge = np.eye(width)[:, :, None] * local_penalty[:, :, None, None]
-        self.block_inverse, block_log_det = _invert_blocks(moments.local + ridge)
+        self.block_inverse, block_log_det = _invert_blocks(moments.local, local_penalty)
         explained = in_one_run(per_block(self.block_inverse, moments.cross))
         self.explained = explained[:, :, :q]
         reduced = in_one_run(moments.cross).mT @ explained
@@ -189,7 +191,13 @@ class PenalisedFits:
         local = explained[:, :, q:] - self.explained @ shared
         self.coefficients = np.concatenate([shared, local], axis=1)[:, :, 0]
         #: The residual sum of squares plus the penalty.
-        self.penalised_squares = reduced[:, q, q] - (whitened**2).sum(axis=(1, 2))
+        self.penalised_squares = reduced[:, q, q] - (whitened.mT @ whitened)[:, 0, 0]
+        #: The penalty's diagonal, for every coefficient.
+        self.penalty = np.concatenate([shared_penalty, local_penalty.repeat(blocks, 1)], axis=1)
+        #: The weighted residual sum of squares.
+        self.residual_squares = self.penalised_squares - np.vecdot(
+            self.penalty, self.coefficients**2
+        )
 
     def by_block(self, local: Floats) -> Floats:
         """An array whose second axis runs over the local coefficients, as (b, i, g, any)."""
@@ -206,17 +214,6 @@ class PenalisedFits:
     def root(self) -> Floats:
         """R (b, p, q), such that A is R R' plus `block_inverse` on the diagonal blocks."""
         return np.concatenate([self._upper, -(self.explained @ self._upper)], axis=1)
-
-    @cached_property
-    def penalty(self) -> Floats:
-        """The penalty's diagonal, for every coefficient."""
-        local = np.repeat(self.local_penalty, self.moments.copies.shape[1], axis=1)
-        return np.concatenate([self.shared_penalty, local], axis=1)
-
-    @cached_property
-    def residual_squares(self) -> Floats:
-        """The weighted residual sum of squares."""
-        return self.penalised_squares - np.vecdot(self.penalty, self.coefficients**2)
 
     @cached_property
     def column_edf(self) -> Floats:

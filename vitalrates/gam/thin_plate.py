@@ -10,8 +10,10 @@ from vitalrates.formula.smooths import SECOND_ORDER
 from vitalrates.gam.knots import knot_positions
 from vitalrates.gam.splines import SHRINKAGE, Recombined, Spline, shrunk
 
-# Cells of the grid by which values find their place among the points of a curve.
-_MOST_GRID_CELLS = 32_768
+# Many values find their place among the points of a curve by a grid.
+_FEWEST_FOR_GRID = 8000
+_GRID_CELLS = 32_768
+_POINTS_IN_RUN = 25
 # Up to this size, finding all eigenpairs of a matrix is quicker than finding the leading ones.
 _SMALL_MATRIX = 60
 
@@ -86,9 +88,7 @@ class ThinPlate(Spline):
         of_polynomials, weights = mix[: self.free], self._weights @ mix[self.free :]
         if self._is_cubic_curve:
             points = self._points[:, 0]
-            pieces = _cubic_pieces(points, weights)
-            pieces[:, : self.free] += of_polynomials.T[:, :, None]
-            return _piecewise(x[:, 0], points, pieces)
+            return _piecewise(x[:, 0], points, _cubic_pieces(points, weights, of_polynomials))
         values = of_polynomials.T @ self._polynomials(x).T
         for rows in in_parts(len(x), width=len(self._points)):
             values[:, rows] += (self._radial(x[rows]) @ weights).T
@@ -117,40 +117,58 @@ def _expanded_cubes(points: Floats) -> Floats:
 
 
 def _powers(x: Floats) -> Floats:
-    return np.array([np.ones(len(x)), x, x * x, x * x * x])
+    return np.array([np.ones_like(x), x, x * x, x * x * x])
 
 
 def _cubic_distance_sum(points: Floats) -> Callable[[Floats], Floats]:
-    """Sums of weight × |x - point|³ over sorted points, with x at each of them, in linear time.
+    """Sums of weight × |x - point|³ over sorted points, with x at each of them, in little time.
 
-    Each cube is expanded in powers of x. It is added for the points below x, and subtracted for
-    those above: that is, twice the running sum less the whole.
+    The points go in runs. Within x's own run, the cubes are summed as they are. Those of another
+    run are expanded in powers of x, and added if it lies below, or subtracted if above.
     """
-    cubes, powers = _expanded_cubes(points), _powers(points)
+    n_points = len(points)
+    n_runs = -(-n_points // _POINTS_IN_RUN)
+    # The last run is filled up with points that have no weight.
+    runs = np.pad(points, (0, n_runs * _POINTS_IN_RUN - n_points), "edge").reshape(n_runs, -1)
+    distances = np.abs(runs[:, :, None] - runs[:, None])
+    within = distances * distances * distances
+    expanded = _expanded_cubes(runs).swapaxes(0, 1)
+    powers = np.moveaxis(_powers(runs), 0, 2)
+    below_or_above = np.sign(np.subtract.outer(range(n_runs), range(n_runs)), dtype=float)
 
     def apply(weights: Floats) -> Floats:
-        running = np.cumsum(cubes * weights.reshape(len(points), -1).T[:, None], axis=2)
-        return (2 * np.einsum("jn,kjn->kn", powers, running) - running[:, :, -1] @ powers).T
+        by_run = np.zeros((n_runs, _POINTS_IN_RUN, weights.size // n_points))
+        by_run.ravel()[: weights.size] = weights.ravel()
+        of_others = below_or_above @ (expanded @ by_run).reshape(n_runs, -1)
+        sums = within @ by_run + powers @ of_others.reshape(n_runs, 4, -1)
+        return sums.reshape(runs.size, -1)[:n_points]
 
     return apply
 
 
-def _cubic_pieces(points: Floats, weights: Floats) -> Floats:
-    """Such sums for any x: a cubic for each number of points below it, as (sum, power, piece)."""
+def _cubic_pieces(points: Floats, weights: Floats, line: Floats) -> Floats:
+    """Such sums plus a straight `line`, for any x, as (power, sum, piece).
+
+    There is one cubic for each number of points below x. Passing a point turns its cube's sign.
+    """
     cubes = _expanded_cubes(points)
-    pieces = np.empty((weights.shape[1], 4, len(points) + 1))
-    pieces[:, :, 0] = -(cubes @ weights).T
-    np.multiply(2 * cubes, weights.T.copy()[:, None], out=pieces[:, :, 1:])
+    pieces = np.empty((4, weights.shape[1], len(points) + 1))
+    pieces[:, :, 0] = -cubes @ weights
+    pieces[:2, :, 0] += line
+    np.multiply(2 * cubes[:, None], weights.T.copy(), out=pieces[:, :, 1:])
     return np.cumsum(pieces, axis=2, out=pieces)
 
 
 def _piecewise(x: Floats, points: Floats, pieces: Floats) -> Floats:
     """Each x's own piece at that x, as (sum, row)."""
     piece = _n_below(x, points)
-    values = np.empty((len(pieces), len(x)))
-    for rows in in_parts(len(x), width=4 * len(pieces)):
-        own = pieces.take(piece[rows], axis=2, mode="clip")
-        np.einsum("jn,kjn->kn", _powers(x[rows]), own, out=values[:, rows])
+    values = np.empty((pieces.shape[1], len(x)))
+    for rows in in_parts(len(x), width=2 * len(values)):
+        by_horner = pieces[-1].take(piece[rows], axis=1, mode="clip")
+        for of_power in pieces[-2::-1]:
+            by_horner *= x[rows]
+            by_horner += of_power.take(piece[rows], axis=1, mode="clip")
+        values[:, rows] = by_horner
     return values
 
 
@@ -159,11 +177,12 @@ def _n_below(x: Floats, points: Floats) -> Ints:
 
     A fine grid tells that at once, except for an x whose cell holds a point.
     """
-    n_cells = min(len(x), _MOST_GRID_CELLS)
+    if len(x) < _FEWEST_FOR_GRID:
+        return np.searchsorted(points, x)
 
     def cell_of(values: Floats) -> Ints:
         share = (values - points[0]) / (points[-1] - points[0])
-        return (np.fmin(np.fmax(share, 0), 1) * n_cells).astype(int)
+        return (np.fmin(np.fmax(share, 0), 1) * _GRID_CELLS).astype(int)
 
     in_cell = np.bincount(cell_of(points))
     cells = cell_of(x)

@@ -85,10 +85,13 @@ class Traces:
     def _between_penalties(self, shared: Floats, mixed: Floats, local: Floats) -> Floats:
         """s_m' X s_k, for a symmetric X in its parts (b, q, q), (b, i, q) and (b, i, j)."""
         q = self._fits.q
-        of_shared, of_local = self._penalties[:, :q], self._penalties[:, q:]
-        across = of_local.mT @ (mixed @ of_shared)
-        within = of_shared.mT @ (shared @ of_shared) + of_local.mT @ (local @ of_local)
-        return within + across + across.mT
+        sets, size, _ = self._penalties.shape
+        whole = np.empty((sets, size, size))
+        whole[:, :q, :q] = shared
+        whole[:, q:, :q] = mixed
+        whole[:, :q, q:] = mixed.mT
+        whole[:, q:, q:] = local
+        return self._penalties.mT @ (whole @ self._penalties)
 
 
 def _traces_of_products(left: Floats, right: Floats) -> Floats:

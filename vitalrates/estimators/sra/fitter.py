@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -182,8 +182,9 @@ class SRAFitter(Fitter[SRARegression]):
             raise FitError(f"{pair.old} is in no usable row.")
 
         entry_age, duration = self._ages_in(pair, all_rows, ledger.kept)
-        stages = pd.CategoricalDtype(list(pair))
-        stage = pd.Categorical.from_codes(is_older.view(np.int8), dtype=stages, validate=False)
+        stage = pd.Categorical.from_codes(
+            is_older.view(np.int8), dtype=_as_levels(pair), validate=False
+        )
         day = self._inputs.day
         return StackedRows(
             table=self._inputs.variables_at(rows.positions).assign(stage=stage),
@@ -243,3 +244,8 @@ class SRAFitter(Fitter[SRARegression]):
 
 def _fitted(regression: Regression | SlopeFit) -> SlopeFit:
     return regression.fit() if isinstance(regression, Regression) else regression
+
+
+@cache
+def _as_levels(pair: Pair) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(list(pair))
