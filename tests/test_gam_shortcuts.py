@@ -16,6 +16,7 @@ from vitalrates.estimators.sra import fitter
 from vitalrates.gam import replicates, totals
 from vitalrates.gam.criteria import Criterion
 from vitalrates.gam.splines import CubicSpline
+from vitalrates.gam.system import Moments
 from vitalrates.gam.thin_plate import ThinPlate
 
 SURVEY = vr.datasets.simulated_survey()
@@ -24,18 +25,29 @@ Q, WIDTH, BLOCKS, M = 7, 3, 4, 4
 
 
 def random_problem(rng):
-    """Its last block is drawn twice, and its first not at all."""
-    block = np.repeat(np.arange(BLOCKS), 12)
-    rows = totals.WeightedRows(rng.normal(size=(len(block), Q + 1 + WIDTH)), Q, block, block)
+    """Each block's rows, and the penalties. One block is drawn twice, and one not at all."""
     penalties = np.zeros((Q + WIDTH, M))
     penalties[2:Q, :2] = rng.uniform(0.1, 2, (Q - 2, 2))
     penalties[Q:, 2:] = [[1, 0], [0, 1], [0, 1]]
-    return rows, penalties, np.array([0, 1, 1, 2.0])
+    return rng.normal(size=(BLOCKS, 12, Q + 1 + WIDTH)), penalties, np.array([1, 1, 2, 0.0])
+
+
+def moments_of(rows, drawn):
+    products = rows.mT @ rows
+    cross = products[:, Q + 1 :, : Q + 1] * np.sqrt(drawn)[:, None, None]
+    return Moments(
+        shared=np.tensordot(drawn, products[:, : Q + 1, : Q + 1], 1)[None],
+        cross=cross.swapaxes(0, 1)[None],
+        local=np.moveaxis(products[:, Q + 1 :, Q + 1 :], 0, 2)[None],
+        copies=drawn[None],
+        n=np.array([drawn.sum() * rows.shape[1]]),
+        pinned=np.zeros((1, Q), dtype=bool),
+    )
 
 
 def score_in_full(name, rows, penalties, drawn, log_smoothing):
     """From the whole model matrix, in which a block that is drawn twice is two blocks."""
-    parts = [rows.columns[rows.block == block] for block in np.repeat(range(BLOCKS), drawn)]
+    parts = np.repeat(rows, drawn, axis=0)
     own = np.eye(len(parts))
     x = np.vstack(
         [np.hstack([p[:, :Q], np.kron(own[i], p[:, Q + 1 :])]) for i, p in enumerate(parts)]
@@ -56,10 +68,8 @@ def score_in_full(name, rows, penalties, drawn, log_smoothing):
 def test_a_score_and_its_derivatives_equal_those_of_the_whole_matrix(name):
     rng = np.random.default_rng(1)
     rows, penalties, drawn = random_problem(rng)
-    no_slope = np.zeros((len(rows.block), 0)), np.zeros(Q, dtype=bool)
-    sums = totals.Totals.of(rows, BLOCKS, *no_slope, unpenalised=np.arange(Q) < 2)
     at = rng.normal(2, 1, M)
-    score = Criterion(name, sums.resample(drawn[None])[0], penalties[None]).at(at[None]).score
+    score = Criterion(name, moments_of(rows, drawn), penalties[None]).at(at[None]).score
 
     def in_full(shift):
         return score_in_full(name, rows, penalties, drawn.astype(int), at + shift)

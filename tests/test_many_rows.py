@@ -6,30 +6,34 @@ import pytest
 from numpy.testing import assert_allclose
 
 import vitalrates as vr
+from vitalrates import _arrays
 from vitalrates.estimators.core import few_rows
 from vitalrates.estimators.core.answers import regression
 from vitalrates.formula.terms import parse_formula
 from vitalrates.gam.design import Model
 from vitalrates.gam.fitting import fit_model
-from vitalrates.validation import in_parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::vitalrates.VitalRatesWarning")
 
 
 @pytest.mark.parametrize("terms", ["s(x) + s(year, bs='re')", "x + twice + te(x, z, k=4)"])
-def test_a_regression_in_parts_is_the_whole_one(terms):
+def test_a_regression_in_parts_is_the_whole_one(terms, monkeypatch):
     rng = np.random.default_rng(1)
-    n = 55_000
+    n = 5000
     x, z, year = rng.uniform(size=n), rng.uniform(size=n), rng.integers(12, size=n)
     rows = pd.DataFrame({"x": x, "z": z, "twice": 2 * x, "year": year})
     y = 9 + np.sin(4 * x) * z + rng.normal(0, 0.3, 12)[year] + rng.normal(0, 1, n)
     model = Model(parse_formula(f"y ~ {terms}", "y"), "REML", None, labels=["year"], knots={})
-    whole, found = (
-        fit_model(model, rows, y, np.ones(n)).model,
-        in_parts.fit_in_parts(model, rows, y),
-    )
-    assert_allclose(found.residuals, whole.residuals, atol=1e-4)
-    assert found.random_spreads() == pytest.approx(whole.random_spreads(), rel=1e-3)
+    weights = rng.uniform(0.5, 2, n)
+    monkeypatch.setattr(_arrays, "_CELLS_IN_CACHE", 10**9)
+    whole = fit_model(model, rows, y, weights).model
+    monkeypatch.setattr(_arrays, "_CELLS_IN_CACHE", 1)
+    found = fit_model(model, rows, y, weights).model
+    assert_allclose(found.residuals, y - whole.predict(rows, random=True).value, atol=1e-8)
+    assert found.random_spreads() == pytest.approx(whole.random_spreads(), rel=1e-6)
+    for random in (True, False):
+        values = found.design.times(found.coefficients, rows, random=random)
+        assert_allclose(values, whole.predict(rows, random=random).value, atol=1e-8)
 
 
 def test_few_rows_have_the_cross_products_of_many():

@@ -17,5 +17,5 @@ _FEWEST_ROWS_IN_PART = 256
 
 def in_parts(n_rows: int, width: int) -> list[slice]:
     """Runs of rows for work on `width` numbers in each. It is fastest if they stay in the cache."""
-    size = max(_CELLS_IN_CACHE // width, _FEWEST_ROWS_IN_PART)
+    size = max(_CELLS_IN_CACHE // max(width, 1), _FEWEST_ROWS_IN_PART)
     return [slice(start, start + size) for start in range(0, n_rows, size)]

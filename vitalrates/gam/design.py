@@ -50,6 +50,14 @@ class ModelMatrix(NamedTuple):
     block: Ints
 
 
+class FixedSlopes(NamedTuple):
+    """The derivatives by a variable of just those fixed terms that hold it."""
+
+    columns: Floats
+    #: Which of the shared columns they are.
+    has_slope: Mask
+
+
 @dataclass(frozen=True)
 class Design:
     """The terms of a model, ready to give the model matrix of any rows."""
@@ -151,17 +159,22 @@ class Design:
 
     def rows(self, table: Table, *, random: RandomChoice = True) -> ModelMatrix:
         """The model matrix, with all, some or none of its random effects."""
-        return self._rows(table, self._terms(random), lambda term, into: term.write(table, into))
+        return self._rows(
+            table, self._terms(random), lambda term, into: term.columns_in(table).write_all(into)
+        )
 
-    def beside(self, response: Floats, table: Table) -> Floats:
-        """The shared columns, the `response` and the local columns, as one matrix."""
-        n_shared = _width_of(self.shared)
-        matrix = np.empty((len(table), n_shared + 1 + _width_of(self.local)), order="F")
-        matrix[:, n_shared] = response
-        for terms, part in ((self.shared, matrix), (self.local, matrix[:, n_shared + 1 :])):
-            for term, columns in with_columns(terms):
-                term.write(table, part[:, columns])
-        return matrix
+    def times(self, coefficients: Floats, table: Table, *, random: bool) -> Floats:
+        """The `rows` of `table` times the `coefficients`, without making them."""
+        wanted = set(map(id, self._terms(random)))
+        values = np.zeros(len(table))
+        for term, places in with_columns(self.shared):
+            if id(term) in wanted:
+                values += term.columns_in(table).times(coefficients[places])
+        if random and self.local:
+            by_block = coefficients[_width_of(self.shared) :].reshape(-1, self.blocks)
+            local = np.hstack([term.matrix(table) for term in self.local])
+            values += np.einsum("nc,cn->n", local, by_block[:, self.block_of(table)])
+        return values
 
     def slopes(self, table: Table, variable: str, *, random: RandomChoice) -> ModelMatrix:
         """The derivative of each row of the model matrix by `variable`."""
@@ -169,27 +182,28 @@ class Design:
         slope_of = _slopes_by(variable, table)
         return self._rows(table, terms, lambda term, into: np.copyto(into, slope_of(term)))
 
-    def fixed_slopes(self, table: Table, variable: str | None) -> tuple[Floats, Mask]:
-        """The `slopes` of just the fixed terms in `variable`, and which shared columns they are."""
+    def fixed_slopes(self, table: Table, variable: str | None) -> FixedSlopes:
+        """`slopes`, without the random effects and the columns of zeros."""
         terms = [term for term in self._terms(random=False) if variable in term.names]
         has_slope = self.columns_of(terms)[: _width_of(self.shared)]
         if variable is None or not terms:
-            return np.zeros((len(table), 0)), has_slope
-        return np.hstack(list(map(_slopes_by(variable, table), terms))), has_slope
+            return FixedSlopes(np.zeros((len(table), 0)), has_slope)
+        columns = np.vstack([slope.T for slope in map(_slopes_by(variable, table), terms)]).T
+        return FixedSlopes(columns, has_slope)
 
     def fixed_slope_in(self, table: Table, variable: str) -> Callable[[Floats], Floats]:
         """From the shared coefficients to each row's slope by `variable`, in the fixed terms."""
         above, below, distance = _either_side(variable, table)
         terms = [
-            (columns, term.values_in(above), term.values_in(below))
+            (columns, term.columns_in(above), term.columns_in(below))
             for term, columns in with_columns(self.shared)
             if variable in term.names and not isinstance(term, RandomTerm)
         ]
 
         def slope(coefficients: Floats) -> Floats:
             rise = np.zeros(len(table))
-            for columns, at_higher, at_lower in terms:
-                rise += at_higher(coefficients[columns]) - at_lower(coefficients[columns])
+            for columns, higher, lower in terms:
+                rise += higher.times(coefficients[columns]) - lower.times(coefficients[columns])
             return rise / distance
 
         return slope

@@ -12,9 +12,10 @@ from vitalrates.gam.criteria import Criterion
 from vitalrates.gam.design import Model, build_design
 from vitalrates.gam.fitted import FittedModel
 from vitalrates.gam.replicates import ClusterRefit
+from vitalrates.gam.rows import RegressionRows, grouping_order
 from vitalrates.gam.search import Optimum, best_of_minima, search_range
 from vitalrates.gam.system import Moments
-from vitalrates.gam.totals import Totals, WeightedRows, grouping_order
+from vitalrates.gam.totals import Totals
 
 # Scores grow with the rows, so the tolerance is per row, up to a most. Both are in units of
 # deviance, where about 4 would matter statistically. Replicates need only give a spread.
@@ -66,20 +67,20 @@ class Regression:
         self._level = weights @ response / weights.sum() if has_intercept else 0
 
         block = design.block_of(table)
-        cluster = clusters.codes if clusters else np.zeros(len(table), dtype=int)
-        self._order = order = grouping_order(cluster if clusters else block)
+        self._order = order = grouping_order(clusters.codes if clusters else block)
         table = table.take(order)
-        self._root_weights = np.sqrt(weights[order])
-        columns = design.beside(response[order] - self._level, table)
-        if np.any(weights != 1):
-            columns *= self._root_weights[:, None]
-        shared, local = design.penalties()
-        self._rows = WeightedRows(columns, len(shared), block[order], cluster[order])
+        self._weights = weights
+        self._rows = RegressionRows(
+            design, table, response[order] - self._level, weights[order], block[order]
+        )
 
-        slopes, has_slope = design.fixed_slopes(table, model.slope)
+        cluster = clusters.codes[order] if clusters else np.zeros(len(table), dtype=np.int8)
         n_clusters = clusters.size if clusters else 1
-        unpenalised = shared.sum(axis=1) == 0
-        self._totals = Totals.of(self._rows, n_clusters, slopes, has_slope, unpenalised)
+        shared, local = design.penalties()
+        slopes = design.fixed_slopes(table, model.slope)
+        self._totals = Totals.of(
+            self._rows, cluster, n_clusters, slopes, unpenalised=shared.sum(axis=1) == 0
+        )
         moments, (self._contrast,) = self._totals.resample(np.ones((1, n_clusters)))
         if np.isnan(self._contrast).any():
             raise FitError(
@@ -92,9 +93,9 @@ class Regression:
 
     @property
     def size(self) -> int:
-        """How many numbers its rows and their cross-products hold."""
+        """How many numbers its rows and their cross-products hold at most."""
         moments = self._criterion.moments
-        return self._rows.columns.size + moments.shared.size + moments.cross.size
+        return len(self._rows) * self._rows.width + moments.shared.size + moments.cross.size
 
     @property
     def _shape(self) -> tuple[object, ...]:
@@ -126,9 +127,9 @@ class Regression:
                 "Take terms out, or lower k."
             )
         coefficients = fits.coefficients[0].copy()
-        weighted_residuals = self._rows.residuals(coefficients)
+        by_block = coefficients[fits.q :].reshape(fits.local_penalty.size, self._design.blocks)
         residuals = np.empty(n_rows)
-        residuals[self._order] = weighted_residuals / self._root_weights
+        residuals[self._order] = self._rows.residuals(coefficients[: fits.q], by_block)
         coefficients[0] += self._level
         root = fits.root[0].copy()
         root[: fits.q][fits.moments.pinned[0]] = 0
@@ -139,7 +140,7 @@ class Regression:
             block_inverse=fits.block_inverse[0],
             column_edf=fits.column_edf[0],
             log_smoothing=best.log_smoothing[0],
-            scale=float(weighted_residuals @ weighted_residuals / freedom),
+            scale=float(self._weights @ residuals**2 / freedom),
             residuals=residuals,
             converged=bool(best.converged[0]),
         )

@@ -6,12 +6,12 @@ of the eigenvectors. Summing to zero then means dropping its column and centring
 leaves the penalties as they were.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 
 import numpy as np
 
-from vitalrates._arrays import Floats, in_parts
+from vitalrates._arrays import Floats
 from vitalrates.errors import FitError, FormulaError
 from vitalrates.formula.smooth_calls import THIN_PLATES
 from vitalrates.formula.smooths import Margin, Smooth
@@ -28,6 +28,7 @@ from vitalrates.gam.splines import (
     shrunk_cubic,
     summing_to_zero,
 )
+from vitalrates.gam.term_columns import Margins, SmoothColumns, tensor_product
 from vitalrates.gam.thin_plate import ThinPlate, shrunk_thin_plate, standardised
 
 Knots = Mapping[str, Sequence[float]]
@@ -72,7 +73,9 @@ class _RotatedSpline:
 def distinct_points(smooth: Smooth, x: Floats, variables: slice, k: int) -> Floats:
     """The sorted distinct rows of some columns of `x`, if there are enough for `k` functions."""
     columns = x[:, variables]
-    distinct = np.unique(columns)[:, None] if columns.shape[1] == 1 else np.unique(columns, axis=0)
+    distinct = (
+        _distinct(columns[:, 0])[:, None] if columns.shape[1] == 1 else np.unique(columns, axis=0)
+    )
     if k > min(len(distinct), MOST_KNOTS):
         names = ", ".join(map(str, smooth.variables[variables]))
         raise FitError(
@@ -80,6 +83,11 @@ def distinct_points(smooth: Smooth, x: Floats, variables: slice, k: int) -> Floa
             "the usable rows. Lower k, or take the term out of the formula."
         )
     return distinct
+
+
+def _distinct(values: Floats) -> Floats:
+    ascending = np.sort(values)
+    return ascending.compress(np.append(True, ascending[1:] != ascending[:-1]))
 
 
 def _spline(smooth: Smooth, margin: Margin, x: Floats, knots: Knots) -> Spline:
@@ -140,11 +148,6 @@ def _quantiles(ascending: Floats, k: int) -> Floats:
     return ascending[below] + (ranks - below) * (ascending[below + 1] - ascending[below])
 
 
-def _tensor_product(left: Floats, right: Floats) -> Floats:
-    """Each function of one basis (function, row) times each of another."""
-    return (left[:, None] * right).reshape(-1, left.shape[1])
-
-
 def _with_mean_zero(means: Floats, penalty: Floats) -> tuple[Floats, Floats]:
     """The mixtures of some functions that have a mean of zero, and their diagonal penalties.
 
@@ -190,8 +193,7 @@ class Surface:
                     f"{smooth.label}: with shrinkage, te() takes two margins. Join two variables "
                     "with d=c(2, 1), or use bs='cr' or 'tp'."
                 )
-            means = self._means(*self._leading_and_last(x))
-            self._mix, penalty = _with_mean_zero(means, penalty)
+            self._mix, penalty = _with_mean_zero(self._margins_at(x).means(), penalty)
         self.penalty = penalty[:, :0] if smooth.fixed else penalty
         self._centre: Floats | None = None if drops_constant else np.zeros(len(penalty))
 
@@ -205,38 +207,16 @@ class Surface:
         """The expressions that it is a function of."""
         return self._smooth.variables
 
-    def _leading_and_last(self, x: Floats) -> tuple[Floats, Floats]:
-        """The products of all margins but the last, and the last. Both are (function, row)."""
+    def _margins_at(self, x: Floats) -> Margins:
         *leading, last = (margin(x) for margin in self._margins)
-        return reduce(_tensor_product, leading) if leading else np.ones((1, len(x))), last
+        return Margins(reduce(tensor_product, leading) if leading else None, last)
 
-    def _means(self, leading: Floats, last: Floats) -> Floats:
-        """Those of the products of the margins' functions."""
-        return (leading @ last.T).ravel()[self._dropped :] / last.shape[1]
-
-    def write(self, table: Table, into: Floats) -> None:
+    def columns_in(self, table: Table) -> SmoothColumns:
         """The basis, centred on the first rows that it is given, which are those fitted."""
-        leading, last = self._leading_and_last(_inputs(self._smooth, table, self._evaluator))
+        margins = self._margins_at(_inputs(self._smooth, table, self._evaluator))
         if self._centre is None:
-            self._centre = self._means(leading, last)
-        for rows in in_parts(len(into), width=len(leading) * len(last)):
-            products = _tensor_product(leading[:, rows], last[:, rows])[self._dropped :]
-            if self._mix is not None:
-                products = self._mix.T @ products
-            np.subtract(products, self._centre[:, None], out=into[rows].T)
-
-    def values_in(self, table: Table) -> Callable[[Floats], Floats]:
-        """From coefficients to the surface in these rows. Only the margins are kept in memory."""
-        centre = self._centre
-        assert centre is not None
-        leading, last = self._leading_and_last(_inputs(self._smooth, table, self._evaluator))
-
-        def values(coefficients: Floats) -> Floats:
-            of_products = coefficients if self._mix is None else self._mix @ coefficients
-            grid = np.append(np.zeros(self._dropped), of_products).reshape(len(leading), len(last))
-            return np.einsum("an,an->n", leading, grid @ last) - centre @ coefficients
-
-        return values
+            self._centre = margins.means()[self._dropped :]
+        return SmoothColumns(margins, self._dropped, self._mix, self._centre)
 
 
 class RandomCurve:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +16,7 @@ from vitalrates.formula.syntax import Node
 from vitalrates.formula.tables import Table
 from vitalrates.formula.values import Evaluator
 from vitalrates.gam.surfaces import Knots, RandomCurve, Surface
+from vitalrates.gam.term_columns import TermColumns, WholeColumns
 
 
 class ModelTerm(ABC):
@@ -37,14 +38,9 @@ class ModelTerm(ABC):
     def matrix(self, table: Table) -> Floats:
         """The term's columns for the rows of `table`."""
 
-    def write(self, table: Table, into: Floats) -> None:
-        """Put its `matrix` into its place in a larger one."""
-        into[:] = self.matrix(table)
-
-    def values_in(self, table: Table) -> Callable[[Floats], Floats]:
-        """A function from the term's coefficients to its value in each row of `table`."""
-        matrix = self.matrix(table)
-        return lambda coefficients: matrix @ coefficients
+    def columns_in(self, table: Table) -> TermColumns:
+        """The same columns, in the form that takes least room."""
+        return WholeColumns(self.matrix(table))
 
 
 class LinearTerms(ModelTerm):
@@ -134,19 +130,13 @@ class SmoothTerm(ModelTerm):
     def matrix(self, table: Table) -> Floats:
         """The smooth's columns."""
         columns = np.empty((len(table), len(self.penalty)), order="F")
-        self.write(table, columns)
+        self.columns_in(table).write_all(columns)
         return columns
 
-    def write(self, table: Table, into: Floats) -> None:
-        """See `ModelTerm.write`."""
-        self._surface.write(table, into)
-        if self._by.node is not None:
-            into *= self._by(table)[:, None]
-
-    def values_in(self, table: Table) -> Callable[[Floats], Floats]:
-        """See `ModelTerm.values_in`."""
-        surface, by = self._surface.values_in(table), self._by(table)
-        return lambda coefficients: by * surface(coefficients)
+    def columns_in(self, table: Table) -> TermColumns:
+        """See `ModelTerm.columns_in`."""
+        columns = self._surface.columns_in(table)
+        return columns if self._by.node is None else replace(columns, by=self._by(table))
 
     @property
     def surface_and_by(self) -> tuple[Surface, Multiplier]:

@@ -12,7 +12,6 @@ from vitalrates.gam.design import Model
 from vitalrates.gam.fitted import FittedModel
 from vitalrates.gam.fitting import fit_model
 from vitalrates.survey.design import NoTrend, SurveyDesign, count_sites
-from vitalrates.validation.in_parts import fit_in_parts, fitted_values
 
 #: The period of a cyclic smooth of the variable `season`.
 DAYS_IN_YEAR = 365.0
@@ -23,8 +22,6 @@ _SITES_FOR_FINE_SURFACE = 500
 # Distinct longitudes, or latitudes, that a term in that direction needs.
 _VALUES_FOR_AXIS = 8
 _ROWS_PER_YEAR = 3
-# With more rows, the whole model matrix would take more than about 40 MB.
-_MOST_ROWS_AT_ONCE = 60_000
 # Added to a response. An exact fit, as to a constant temperature, would leave REML no variance.
 _JITTER = 1e-7
 # In days²: dates whose sum of squares is below this do not vary.
@@ -88,8 +85,6 @@ def regress(
         knots={"season": (0, DAYS_IN_YEAR)},
     )
     jitter = _JITTER * np.cos(np.arange(len(rows)) ** 2)
-    if len(rows) > _MOST_ROWS_AT_ONCE:
-        return fit_in_parts(model, rows, response + jitter)
     try:
         return fit_model(model, rows, response + jitter, weights=np.ones(len(rows))).model
     except FitError:
@@ -101,7 +96,7 @@ def regress(
 
 def predicted(model: FittedModel, rows: pd.DataFrame, *, with_year: bool = False) -> Floats:
     """The fitted values in `rows`: in an average year, or `with_year`'s own effect."""
-    return fitted_values(model.design, model.coefficients, rows, random=with_year)
+    return model.design.times(model.coefficients, rows, random=with_year)
 
 
 def _place_terms(rows: pd.DataFrame) -> list[str]:

@@ -14,8 +14,8 @@ import numpy as np
 from vitalrates._arrays import Floats, Ints
 from vitalrates.formula.tables import ArrayTable
 from vitalrates.gam.design import Design, with_columns
+from vitalrates.gam.rows import grouping_order
 from vitalrates.gam.terms import ModelTerm, SmoothTerm
-from vitalrates.gam.totals import grouping_order
 
 #: The variables that differ between the ages in one haul.
 OF_AGE = frozenset({"age", "spawn_day"})
@@ -84,7 +84,7 @@ def _compact(term: ModelTerm, points: _GaussPoints) -> _ScaledColumns | _Changin
         surface, by = term.surface_and_by
         if all(OF_AGE.isdisjoint(variable.names) for variable in surface.variables):
             columns = np.empty((len(term.penalty), len(any_age)))
-            surface.write(any_age, columns.T)
+            surface.columns_in(any_age).write_all(columns.T)
             factor = points.mean_and_decline((by(early), by(late)) for early, late in points.tables)
             return _ScaledColumns(columns, factor)
     return _ChangingColumns(points.columns_of([term]))

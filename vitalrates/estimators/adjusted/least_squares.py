@@ -7,7 +7,7 @@ import numpy as np
 from vitalrates._arrays import Floats, Ints
 from vitalrates.estimators.adjusted.abundance import StageDerivatives
 from vitalrates.estimators.adjusted.columns import Chosen
-from vitalrates.gam.totals import runs_of
+from vitalrates.gam.rows import runs_of
 
 #: Turns (younger, older) into (level, ratio).
 LEVEL_AND_RATIO = np.array([[0.5, 0.5], [1, -1]])
