@@ -15,6 +15,7 @@ from vitalrates.estimators.adjusted import model, uncertainty
 from vitalrates.estimators.sra import fitter
 from vitalrates.gam import replicates, totals
 from vitalrates.gam.criteria import Criterion
+from vitalrates.gam.eigenpairs import leading_eigenpairs
 from vitalrates.gam.splines import CubicSpline
 from vitalrates.gam.system import Moments
 from vitalrates.gam.thin_plate import ThinPlate
@@ -219,3 +220,15 @@ def test_corrections_start_from_the_full_fit_and_end_where_fits_of_their_own_do(
         # Each fit stops once a step moves the rate by less than 1e-4.
         assert move == pytest.approx(fit.tidy()["estimate"][0] - without, abs=2e-4), correction
     assert len(moves.columns) == 7 and from_full_fit < 0.8 * len(steps)
+
+
+@pytest.mark.parametrize("power", [0.3, 4], ids=["slowly falling", "fast falling"])
+def test_leading_eigenpairs_equal_those_of_the_whole_matrix(power):
+    """Values that fall slowly are too much for one run of Lanczos' method."""
+    vectors = np.linalg.qr(np.random.default_rng(1).normal(size=(150, 150)))[0]
+    values = (-1.0) ** np.arange(150) * np.arange(1, 151) ** -float(power)
+    matrix = vectors * values @ vectors.T
+    found, directions = leading_eigenpairs(matrix.dot, 150, 8, are_distinct=True)
+    order = np.argsort(values[:8])
+    assert_allclose(found, values[order], rtol=1e-9)
+    assert_allclose(np.abs(directions.T @ vectors[:, order]), np.eye(8), atol=1e-8)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ def pooled(first: str, last: str) -> str:
     return first if first == last else f"{first}{_THROUGH}{last}"
 
 
+@lru_cache(maxsize=1024)
 def members(stage: str) -> tuple[str, ...]:
     """The single stages that a stage stands for: itself, unless it is pooled."""
     first, _, last = stage.partition(_THROUGH)

@@ -40,7 +40,9 @@ def codes_among(values: pd.Series | Floats, levels: pd.Index) -> Ints:
     """`positions_among`, with a short cut for whole numbers such as years."""
     is_numbers = isinstance(values, np.ndarray) and levels.dtype.kind == "i"
     if is_numbers and (whole := _as_whole(values)) is not None:
-        return levels.get_indexer(whole)
+        codes, distinct = pd.factorize(whole)
+        position = {level: at for at, level in enumerate(levels.tolist())}
+        return np.array([position.get(number, -1) for number in distinct.tolist()], int)[codes]
     return positions_among(pd.Series(values), levels.tolist())
 
 

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -233,7 +234,7 @@ class RandomTerm(ModelTerm):
         """The number of columns."""
         return self._n_levels if self.curve is None else self._n_levels * len(self.curve.penalty)
 
-    @property
+    @cached_property
     def penalty(self) -> Floats:  # type: ignore[override]
         """The ridge, or one for each part of a curve."""
         of_level = np.ones((1, 1)) if self.curve is None else self.curve.penalty

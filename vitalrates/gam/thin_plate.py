@@ -7,6 +7,7 @@ import numpy as np
 
 from vitalrates._arrays import Floats, Ints, in_parts
 from vitalrates.formula.smooths import SECOND_ORDER
+from vitalrates.gam.eigenpairs import leading_eigenpairs
 from vitalrates.gam.knots import knot_positions
 from vitalrates.gam.splines import SHRINKAGE, Recombined, Spline, shrunk
 
@@ -14,8 +15,6 @@ from vitalrates.gam.splines import SHRINKAGE, Recombined, Spline, shrunk
 _FEWEST_FOR_GRID = 8000
 _GRID_CELLS = 32_768
 _POINTS_IN_RUN = 25
-# Up to this size, finding all eigenpairs of a matrix is quicker than finding the leading ones.
-_SMALL_MATRIX = 60
 
 
 class ThinPlate(Spline):
@@ -33,7 +32,9 @@ class ThinPlate(Spline):
         self._points = distinct[knot_positions(len(distinct))] - centre
         polynomials = self._polynomials(self._points)
         self.free = polynomials.shape[1]
-        values, vectors = _leading_eigenpairs(self._at_own_points(), len(polynomials), k)
+        values, vectors = leading_eigenpairs(
+            self._at_own_points(), len(polynomials), k, are_distinct=self._is_cubic_curve
+        )
         # The radial part must be orthogonal to the polynomials that go unpenalised. With the
         # eigenvalues ascending, this QR decomposition gives the functions that mgcv has.
         allowed = np.linalg.qr(vectors.T @ polynomials, mode="complete")[0][:, self.free :]
@@ -190,20 +191,3 @@ def _n_below(x: Floats, points: Floats) -> Ints:
     unsure = np.flatnonzero(in_cell[cells])
     below[unsure] = np.searchsorted(points, x[unsure])
     return below
-
-
-def _leading_eigenpairs(
-    multiply: Callable[[Floats], Floats], size: int, k: int
-) -> tuple[Floats, Floats]:
-    """The `k` eigenpairs of largest magnitude of a symmetric matrix, given as a product."""
-    if size <= max(_SMALL_MATRIX, 3 * k):
-        values, vectors = np.linalg.eigh(multiply(np.eye(size)))
-    else:
-        from scipy.sparse.linalg import LinearOperator, eigsh
-
-        start = np.random.default_rng(0).standard_normal(size)
-        matrix = LinearOperator((size, size), matvec=multiply, dtype=float)
-        values, vectors = eigsh(matrix, k, which="LM", v0=start, tol=1e-10, ncv=2 * k + 2)
-    leading = np.argsort(-np.abs(values))[:k]
-    ascending = leading[np.argsort(values[leading])]
-    return values[ascending], vectors[:, ascending]
