@@ -9,6 +9,7 @@ import vitalrates as vr
 from vitalrates import _arrays
 from vitalrates.estimators.core import few_rows
 from vitalrates.estimators.core.answers import regression
+from vitalrates.estimators.vlt import ratio_regression
 from vitalrates.formula.terms import parse_formula
 from vitalrates.gam.design import Model
 from vitalrates.gam.fitting import fit_model
@@ -41,6 +42,16 @@ def test_few_rows_have_the_cross_products_of_many():
     rows = few_rows.in_few_rows(columns[:, :3], columns[:, 3])
     assert rows.shape == (4, 4)
     assert_allclose(rows.T @ rows, columns.T @ columns, atol=1e-8)
+
+
+def test_replicates_that_share_their_nodes_are_those_found_one_by_one(monkeypatch):
+    def replicates():
+        fit = vr.VLT(method="NLR").fit(vr.datasets.simulated_survey(), n_boot=30, seed=1)
+        return fit.replicates()["estimate"].to_numpy()
+
+    shared = replicates()
+    monkeypatch.setattr(ratio_regression, "_REACH", 1e-30)
+    assert 0 < np.abs(shared - replicates()).max() < 1e-9
 
 
 def test_answers_do_not_depend_on_the_size_of_the_parts(monkeypatch):

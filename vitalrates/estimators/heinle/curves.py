@@ -131,7 +131,7 @@ def _rising_spline(
     grid = time_grid(time)
     n_splines = int(np.clip(_SPLINES_PER_DATE * len(time), _FEWEST_SPLINES, _MOST_SPLINES))
     # With more coefficients than rows pygam returns zeros, so each date comes in several parts.
-    parts = n_splines // len(time) + 2
+    parts = 1 if len(time) > 2 * n_splines else n_splines // len(time) + 2
     rows = [np.repeat(values, parts, axis=0) for values in (time[:, None], share, weights / parts)]
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")

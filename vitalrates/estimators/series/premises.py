@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vitalrates._arrays import Floats
-from vitalrates.estimators.core.few_rows import in_few_rows
+from vitalrates.estimators.core.few_rows import least_squares_in_few_rows
 from vitalrates.estimators.series.information import covariance_of, jacobian
 from vitalrates.estimators.series.model import Misfit
 from vitalrates.estimators.series.scatter import ResidualScatter
@@ -72,8 +72,6 @@ class _FreedFit:
 
     def _search(self) -> tuple[Floats, Floats]:
         """The best free values, and the steps by which derivatives are found."""
-        from scipy.optimize import least_squares
-
         misfit, fit = self._misfit, self._fit
         matched = misfit.matching_log_scale(fit.mortality_at(fit.first_guess))
         low = np.array([min(matched, 0) - _WIDEST_LOG_SCALE, 0, *fit.bounds[0]])[self._free]
@@ -83,21 +81,10 @@ class _FreedFit:
         starts = [self._fitted[self._free], afresh[self._free]]
         start = min(starts, key=lambda values: float(np.sum(self._residuals(values) ** 2)))
         steps = _DERIVATIVE_STEP * (high - low)
-
-        # The search copies its matrices often. So it gets the counts turned to axes on which the
-        # residuals lie along the first, and their derivatives within as many more as there are.
-        def turned_residuals(at: Floats) -> Floats:
-            return np.pad([np.linalg.norm(self._residuals(at))], (0, len(at)))
-
-        def turned_derivatives(at: Floats) -> Floats:
-            rows = in_few_rows(self._residuals(at), jacobian(self._residuals, at, steps))
-            rows = np.pad(rows, ((0, len(at) + 1 - len(rows)), (0, 0)))
-            return np.copysign(1, rows[0, 0]) * rows[:, 1:]
-
-        best = least_squares(
-            turned_residuals,
+        best = least_squares_in_few_rows(
+            self._residuals,
+            lambda at: jacobian(self._residuals, at, steps),
             np.clip(start, low, high),
-            jac=turned_derivatives,
             bounds=(low, high),
             method="dogbox",
             x_scale="jac",

@@ -8,11 +8,13 @@ import numpy as np
 from vitalrates._arrays import Floats, Ints, Mask
 from vitalrates.errors import FitError, counted, listing
 from vitalrates.estimators.core.cells import Estimate
+from vitalrates.estimators.core.few_rows import least_squares_in_few_rows
 from vitalrates.estimators.core.notes import Note
 from vitalrates.estimators.core.resampling import Refit
 from vitalrates.estimators.vlt.model import Stations
 from vitalrates.estimators.vlt.ratio_regression import best_constant_rate, fitted_ratios
 from vitalrates.gam.fitting import Clusters
+from vitalrates.rates.ratio import ratio_slope, stage_ratio
 
 # The share of an estimate's variance that may go unseen before its interval is withheld.
 _MOST_UNSEEN = 0.1
@@ -22,6 +24,30 @@ _RESTS_ON_ONE_CLUSTER = Note(
     "No interval for {terms}: each rests on single clusters, such as one year. Take that term "
     "out, or choose another cluster= (--cluster).",
 )
+
+
+class _WeightedRatios:
+    """The stations' fitted ratios less their own, each times the `root` of its weight."""
+
+    def __init__(self, basis: Floats, stations: Stations, root: Floats, trend: float) -> None:
+        self._basis, self._root, self._trend = basis, root, trend
+        self._ratio, self._days = stations.ratio, (stations.young_days, stations.old_days)
+        self._at, self._rates, self._fitted = np.zeros((3, 0))
+
+    def _move_to(self, coefficients: Floats) -> None:
+        """A search asks for the derivatives where it has just asked for the misses."""
+        if not np.array_equal(coefficients, self._at):
+            self._at, self._rates = coefficients.copy(), self._basis @ coefficients + self._trend
+            self._fitted = stage_ratio(self._rates, *self._days)
+
+    def misses(self, coefficients: Floats) -> Floats:
+        self._move_to(coefficients)
+        return self._root * (self._fitted - self._ratio)
+
+    def derivatives(self, coefficients: Floats) -> Floats:
+        self._move_to(coefficients)
+        slope = ratio_slope(self._rates, *self._days, self._fitted)
+        return (self._root * slope)[:, None] * self._basis
 
 
 @dataclass(frozen=True)
@@ -49,26 +75,23 @@ class _RateRegression:
 
     def fit(self, weights: Floats) -> Floats:
         """The coefficients; NaN where these stations do not determine them."""
-        from scipy.optimize import least_squares
-
         root = np.sqrt(weights)
         linear, _, rank, _ = np.linalg.lstsq(self.basis * root[:, None], self.rates * root, 1e-7)
         if rank < len(linear):
             return linear * np.nan
         if self.stations is None:
             return linear
+        drawn = weights > 0
+        problem = _WeightedRatios(
+            self.basis[drawn], self.stations.take(drawn), root[drawn], self.trend
+        )
         with np.errstate(all="ignore"):
             fits = [
-                least_squares(
-                    lambda at: -root * self.linearised(at)[0],
-                    start,
-                    lambda at: root[:, None] * self.linearised(at)[1],
-                    method="lm",
-                    xtol=1e-13,
-                    ftol=1e-15,
+                least_squares_in_few_rows(
+                    problem.misses, problem.derivatives, start, method="lm", xtol=1e-13, ftol=1e-15
                 )
                 for start in (linear, *self.starts)
-                if np.isfinite(self.linearised(start)[0]).all()
+                if np.isfinite(problem.misses(start)).all()
             ]
         solved = [fit for fit in fits if fit.success and np.isfinite(fit.cost)]
         return min(solved, key=lambda fit: fit.cost).x if solved else linear * np.nan

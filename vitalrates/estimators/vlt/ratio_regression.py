@@ -1,8 +1,10 @@
 """Non-linear least squares of stations' stage ratios on the ratio equation (NLR)."""
 
-from functools import partial
+from collections.abc import Iterator
+from functools import cached_property, partial
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from vitalrates._arrays import Floats, Ints
 from vitalrates.estimators.core.cells import Estimate
@@ -21,6 +23,8 @@ _EXACT, _GOOD_ENOUGH = 1e-9, 1e-4
 # Replicates times stations in one step, few enough to stay in the processor's cache; and in one
 # search, few enough to spare the memory.
 _CELLS_IN_STEP, _CELLS_IN_SEARCH = 16_384, 2_000_000
+# So many nodes give nine digits, for rates within this of the estimate, over the pair's days.
+_NODES, _REACH = 12, 1.0
 
 
 def fitted_ratios(mortality: Floats, young_days: Floats, old_days: Floats) -> tuple[Floats, Floats]:
@@ -49,6 +53,9 @@ class _RatioLeastSquares:
     def __init__(self, stations: Stations) -> None:
         self._ratio = stations.ratio
         self._days = (stations.young_days, stations.old_days)
+        #: The rate that replicates will lie around, once it is known.
+        self.estimate = np.nan
+        self._reach = _REACH / np.nan_to_num(self._days, posinf=0).sum(axis=0).max()
         self._bins = _bins_by_duration(stations.young_days)
         sizes = np.bincount(self._bins)
         bin_days = [np.bincount(self._bins, days) / sizes for days in self._days]
@@ -70,12 +77,14 @@ class _RatioLeastSquares:
             if not len(unsettled):
                 return rates
             now = rates[unsettled]
-            descent, gauss_newton = self._derivatives(now, weights[unsettled])
+            own_weights = weights[unsettled]
+            descent = self._descent(now, own_weights)
             if before is not None:
                 rates_before, descent_before = before
                 curvature = (descent_before - descent) / (now - rates_before)
-            step = descent / np.where(curvature > 0, curvature, gauss_newton)
-            step = np.clip(step, -self._spacing, self._spacing)
+            flat = ~(curvature > 0)
+            curvature[flat] = self._gauss_newton(now[flat], own_weights[flat])
+            step = np.clip(descent / curvature, -self._spacing, self._spacing)
             rates[unsettled] += step
             # Secant steps converge faster than linearly, so the next one would be far smaller.
             moving = np.abs(step) > tolerance
@@ -100,23 +109,47 @@ class _RatioLeastSquares:
         above_rounding = bend > 1e-9 * np.abs(middle)
         return rates, np.where(above_rounding, bend, 0) / (2 * self._spacing**2)
 
-    def _derivatives(self, rates: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """-S'/2 = Σ w f' (ratio - f), and the Gauss-Newton curvature Σ w f'²."""
-        descent, curvature = np.zeros((2, len(rates)))
+    def _descent(self, rates: Floats, weights: Floats) -> Floats:
+        """-S'/2 = Σ w f' (ratio - f). Near the `estimate`, it is interpolated between nodes."""
+        distance = (rates - self.estimate) / self._reach
+        descent, is_near = np.zeros(len(rates)), np.abs(distance) < 1
+        if is_near.any():
+            to_polynomial = np.linalg.inv(chebvander(chebpts1(_NODES), _NODES - 1))
+            shares = chebvander(distance[is_near], _NODES - 1) @ to_polynomial
+            descent[is_near] = np.sum(shares * (weights @ self._at_nodes.T)[is_near], axis=1)
+        far = np.flatnonzero(~is_near)
+        for part, misses, slope in self._stations_at(rates[far]):
+            descent[far] += np.einsum("bn,bn->b", weights[far, part], slope * misses)
+        return descent
+
+    @cached_property
+    def _at_nodes(self) -> Floats:
+        """F' (ratio - f) at Chebyshev's nodes (node, station), which all replicates share."""
+        nodes = self.estimate + self._reach * chebpts1(_NODES)
+        return np.hstack([slope * misses for _, misses, slope in self._stations_at(nodes)])
+
+    def _gauss_newton(self, rates: Floats, weights: Floats) -> Floats:
+        """The curvature Σ w f'², which is never below zero."""
+        curvature = np.zeros(len(rates))
+        for part, _, slope in self._stations_at(rates):
+            curvature += np.einsum("bn,bn->b", weights[:, part], slope**2)
+        return curvature
+
+    def _stations_at(self, rates: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
+        """A few stations at a time, with their ratio - f and f' (rate, station)."""
+        if not len(rates):
+            return
         n_stations = max(1, _CELLS_IN_STEP // len(rates))
         for start in range(0, len(self._ratio), n_stations):
             part = slice(start, start + n_stations)
             fitted, slope = fitted_ratios(rates[:, None], *(days[part] for days in self._days))
-            weighted_slope = weights[:, part] * slope
-            descent += np.einsum("bn,bn->b", weighted_slope, self._ratio[part] - fitted)
-            curvature += np.einsum("bn,bn->b", weighted_slope, slope)
-        return descent, curvature
+            yield part, self._ratio[part] - fitted, slope
 
 
 def _resampled_rates(least_squares: _RatioLeastSquares, clusters: Ints, draws: Floats) -> Floats:
     n_batches = min(len(draws), 1 + len(draws) * len(clusters) // _CELLS_IN_SEARCH)
     rates = [
-        least_squares.best_rates(batch[:, clusters], _GOOD_ENOUGH)
+        least_squares.best_rates(batch.take(clusters, axis=1), _GOOD_ENOUGH)
         for batch in np.array_split(draws, n_batches)
     ]
     return np.concatenate(rates)[:, None]
@@ -136,5 +169,6 @@ def estimate_by_ratio_regression(stations: Stations, clusters: Clusters | None) 
     error, dof = std_error_of(influence, clusters)
     refit = None
     if clusters is not None:
+        least_squares.estimate = rate[0]
         refit = Refit(partial(_resampled_rates, least_squares, clusters.codes), clusters.size)
     return Estimate(rate, np.array([error]), dof, refit=refit, influence=influence)
