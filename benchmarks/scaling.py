@@ -197,7 +197,11 @@ TASKS = {
     "VLT smooths, bootstrap by year": Task(fitting(vr.VLT(SMOOTH), **BY_YEAR)),
     "VLT smooths, bootstrap by sample": Task(fitting(vr.VLT(SMOOTH), **BY_SAMPLE)),
     "SRA": Task(fitting(vr.SRA())),
+    "SRA, bootstrap by year": Task(fitting(vr.SRA(), **BY_YEAR)),
+    "SRA, bootstrap by sample": Task(fitting(vr.SRA(), n_boot=10, seed=1, cluster="sample")),
     "Adjusted SRA": Task(fitting(vr.AdjustedSRA())),
+    "Adjusted SRA, bases as given": Task(fitting(vr.AdjustedSRA(grow_basis=False))),
+    "Adjusted SRA, bootstrap by year": Task(fitting(vr.AdjustedSRA(), **BY_YEAR)),
     "Bayesian VLT, one pair": Task(
         fitting(vr.BayesianVLT(pairs="C2-C3", counted=COUNTED, draws=DRAWS), seed=1)
     ),

@@ -109,7 +109,7 @@ def test_a_thin_plate_curve_is_the_sum_of_its_radial_functions():
     assert_allclose(basis[:, 2:], expected, atol=1e-10 * np.abs(expected).max())
 
 
-@pytest.mark.parametrize("most_waiting", [1, 200_000, 10**9])
+@pytest.mark.parametrize("most_waiting", [1, 400_000, 10**9])
 def test_pairs_fitted_together_equal_pairs_fitted_alone(most_waiting, monkeypatch):
     """One pair fails, and one lacks a year, so it has a shape of its own."""
     table = SURVEY.data.assign(C1=0.0)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import vitalrates as vr
 from vitalrates import _arrays
-from vitalrates.estimators.core import few_rows
+from vitalrates.estimators.core import few_rows, fitting
 from vitalrates.estimators.core.answers import regression
 from vitalrates.estimators.vlt import ratio_regression
 from vitalrates.formula.terms import parse_formula
@@ -54,8 +54,25 @@ def test_replicates_that_share_their_nodes_are_those_found_one_by_one(monkeypatc
     assert 0 < np.abs(shared - replicates()).max() < 1e-9
 
 
-def test_answers_do_not_depend_on_the_size_of_the_parts(monkeypatch):
-    fit = vr.SRA(pairs="C3-C4").fit(vr.datasets.simulated_survey())
-    at_once = fit.rates(by="year")
+@pytest.mark.parametrize("method", [vr.SRA, vr.AdjustedSRA])
+def test_answers_do_not_depend_on_the_size_of_the_parts(method, monkeypatch):
+    def yearly_rates():
+        return method(pairs="C3-C4").fit(vr.datasets.simulated_survey()).rates(by="year")
+
+    at_once = yearly_rates()
     monkeypatch.setattr(regression, "_ROWS_AT_ONCE", 700)
-    pd.testing.assert_frame_equal(fit.rates(by="year"), at_once, rtol=1e-9)
+    pd.testing.assert_frame_equal(yearly_rates(), at_once, rtol=1e-9)
+
+
+@pytest.mark.parametrize("method", [vr.SRA, vr.AdjustedSRA])
+def test_replicates_that_cannot_wait_for_the_other_pairs_are_the_same(method, monkeypatch):
+    def replicates():
+        estimator = method("log_abundance ~ age + s(spawn_day)", pairs=["C2-C3", "C3-C4"])
+        survey = vr.datasets.simulated_survey()
+        return estimator.fit(survey, n_boot=3, seed=1, cluster="sample").replicates()
+
+    together, runs, bootstrap = replicates(), [], fitting.bootstrap
+    monkeypatch.setattr(fitting, "_MOST_BYTES_WAITING", 1)
+    monkeypatch.setattr(fitting, "bootstrap", lambda *given: runs.append(1) or bootstrap(*given))
+    pd.testing.assert_frame_equal(replicates(), together)
+    assert len(runs) == 2

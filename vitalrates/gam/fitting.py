@@ -92,10 +92,16 @@ class Regression:
         self._best: Optimum | None = None
 
     @property
-    def size(self) -> int:
-        """How many numbers its rows and their cross-products hold at most."""
+    def n_bytes(self) -> int:
+        """About how much memory it holds at most."""
         moments = self._criterion.moments
-        return len(self._rows) * self._rows.width + moments.shared.size + moments.cross.size
+        of_rows = len(self._rows) * self._rows.width * moments.shared.itemsize
+        return of_rows + self.bytes_of_totals + moments.shared.nbytes + moments.cross.nbytes
+
+    @property
+    def bytes_of_totals(self) -> int:
+        """About how much its refit will hold."""
+        return self._totals.shared.n_bytes + self._totals.cross.nbytes
 
     @property
     def _shape(self) -> tuple[object, ...]:

@@ -18,6 +18,7 @@ class _LargeClusters:
 
     def __init__(self, products: Floats) -> None:
         self._products = products
+        self.n_bytes = products.nbytes
 
     def products(self, draws: Floats) -> Floats:
         return np.tensordot(draws, self._products, axes=1)
@@ -31,6 +32,7 @@ class _SmallClusters:
         for part, matrix in rows.parts():
             self._columns[part] = matrix[:, : rows.n_shared + 1]
         self._cluster = cluster
+        self.n_bytes = self._columns.nbytes
 
     def products(self, draws: Floats) -> Floats:
         return np.array([self._of_resample(times_drawn[self._cluster]) for times_drawn in draws])

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vitalrates._arrays import Floats, Ints
-from vitalrates.estimators.adjusted.columns import StageColumns
+from vitalrates.estimators.adjusted.columns import StageAges, StageColumns
 from vitalrates.estimators.adjusted.corrections import Corrections
 from vitalrates.formula.tables import ArrayTable
 from vitalrates.gam.design import Design, Model, build_design
@@ -199,7 +199,8 @@ class ExpectedAbundance:
         reach = hauls.durations / np.sqrt(12)
         if not self._exact_decay:
             reach = reach * MIDPOINT_SPAN
-        self.columns = StageColumns(design, hauls.table, hauls.centred_day, self._ages, reach)
+        self.stage_ages = StageAges(self._ages, reach, hauls.centred_day, hauls.table)
+        self.columns = StageColumns(design, self.stage_ages)
 
         mid_pair = hauls.at_age(self._ages.mean(axis=0))
         #: For east and north, the slope of log abundance per degree, and the km in a degree.

@@ -1,15 +1,22 @@
 """How the adjusted SRA's rates vary and err, for the questions that a paper asks."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vitalrates._arrays import Floats, Ints
-from vitalrates.estimators.adjusted.abundance import ExpectedAbundance, Hauls, midpoint_ages
+from vitalrates.estimators.adjusted.abundance import (
+    ExpectedAbundance,
+    Hauls,
+    StageDerivatives,
+    midpoint_ages,
+)
+from vitalrates.estimators.adjusted.columns import StageColumns
 from vitalrates.estimators.adjusted.corrections import Corrections
 from vitalrates.estimators.adjusted.fitter import AdjustedRegression
-from vitalrates.estimators.adjusted.least_squares import WorkingRows
+from vitalrates.estimators.adjusted.least_squares import WorkingRows, summed_over_stages
 from vitalrates.estimators.adjusted.model import linearised_at
 from vitalrates.estimators.core.answers.joint_errors import UNKNOWN, Rate
 from vitalrates.estimators.core.answers.regression import ScoredRegression
@@ -102,7 +109,7 @@ class AdjustedRates(SlopeRates):
             prior=of_years / regression.penalty[columns] @ of_years.T,
         )
         by_model = np.trace(posterior) - np.sum(response**2 @ regression.penalty)
-        by_legs = self._variance_by_legs(regression.scores @ response.T, years)
+        by_legs = self._variance_by_legs(regression.pulls(response), years)
         return yearly._replace(covariance=yearly.covariance * max(by_legs / by_model, 1))
 
     def _variance_by_legs(self, pulls: Floats, years: Sequence[Ints]) -> float:
@@ -118,21 +125,44 @@ class AdjustedRates(SlopeRates):
         return variance
 
 
+class _ScoresOfHauls:
+    """Stands for the matrix of scores, of which it makes only the rows that are asked for."""
+
+    def __init__(
+        self, expected: ExpectedAbundance, rows: WorkingRows, coefficients: Floats
+    ) -> None:
+        self._design, self._ages = expected.design, expected.stage_ages
+        _, self._working, self._days_younger, self._by_drift = rows.derivatives
+        self._of_stages = rows.pulls_of_stages(coefficients)
+
+    def __len__(self) -> int:
+        return len(self._ages.day)
+
+    def __getitem__(self, part: slice) -> Any:
+        from scipy import sparse
+
+        columns = StageColumns(self._design, self._ages.of_hauls(np.arange(len(self))[part]))
+        derivatives = StageDerivatives(
+            columns, self._working, self._days_younger[:, part], self._by_drift[:, :, part]
+        )
+        scores = summed_over_stages(derivatives, self._of_stages[:, part])
+        of_drift, shared, local = np.split(
+            scores, [derivatives.n_drift, self._working.shared], axis=1
+        )
+        of_design = self._design.in_full(ModelMatrix(shared, local, columns.block))
+        return sparse.hstack([of_design, sparse.csr_array(of_drift)], "csr")
+
+
 def _scored(
     fit: AdjustedRegression, expected: ExpectedAbundance, rows: WorkingRows
 ) -> ScoredRegression:
     """With the drift's coefficients after the design's."""
-    from scipy import sparse
-
-    solution, working, n_drift = fit.solution, expected.working, expected.n_drift
-    scores = rows.scores(solution.coefficients)
-    of_drift, shared, local = np.split(scores, [n_drift, working.shared], axis=1)
-    of_design = fit.design.in_full(ModelMatrix(shared, local, expected.columns.block))
+    solution, n_drift = fit.solution, expected.n_drift
     order = np.append(order_of_design(fit.design, n_drift), np.arange(n_drift))
     return ScoredRegression(
         design=fit.design,
         coefficients=solution.coefficients[order],
         covariance=lambda wanted: solution.covariance[np.ix_(order[wanted], order)],
-        scores=sparse.hstack([of_design, sparse.csr_array(of_drift)], "csr"),
+        scores=_ScoresOfHauls(expected, rows, solution.coefficients),
         penalty=solution.penalty[order],
     )

@@ -90,24 +90,32 @@ def _compact(term: ModelTerm, points: _GaussPoints) -> _ScaledColumns | _Changin
     return _ChangingColumns(points.columns_of([term]))
 
 
+class StageAges(NamedTuple):
+    """Two ages in each stage, `reach` days either side of its `midpoint`; both (stage, haul)."""
+
+    midpoint: Floats
+    reach: Floats
+    #: When an animal of age 0 was spawned, and the formula's other variables.
+    day: Floats
+    table: ArrayTable
+
+    def of_hauls(self, hauls: Ints) -> "StageAges":
+        """Only some of them."""
+        midpoint, reach = (days.take(hauls, axis=1) for days in (self.midpoint, self.reach))
+        return StageAges(midpoint, reach, self.day[hauls], self.table.take(hauls))
+
+
 class StageColumns:
-    """The means and declines of a design's columns, for hauls whose other variables are in `table`.
+    """The means and declines of a design's columns, over the `ages` of the stages."""
 
-    A stage's two ages lie `reach` days either side of its `midpoint`; both are (stage, haul). An
-    animal of age 0 was spawned on `day`.
-    """
-
-    def __init__(
-        self, design: Design, table: ArrayTable, day: Floats, midpoint: Floats, reach: Floats
-    ) -> None:
+    def __init__(self, design: Design, ages: StageAges) -> None:
         #: Each haul's level of the blocking factor, such as its year. See `ModelMatrix`.
-        self.block = design.block_of(table)
+        self.block = design.block_of(ages.table)
         #: The order in which the hauls are stored, which keeps those of a block together.
-        self.order = order = grouping_order(self.block)
+        self.order = grouping_order(self.block)
         #: Each haul's place in that order.
-        self.place = np.argsort(order)
-        table, day = table.take(order), day[order]
-        midpoint, reach = midpoint[:, order], reach[:, order]
+        self.place = np.argsort(self.order)
+        midpoint, reach, day, table = ages.of_hauls(self.order)
 
         def at_age(age: Floats) -> ArrayTable:
             return table.assign(age=age, spawn_day=day - age)

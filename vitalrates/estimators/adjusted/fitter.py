@@ -128,7 +128,9 @@ class AdjustedFitter(TargetByTarget[AdjustedRegression]):
         refit = None
         if self._bootstrap and clusters is not None:
             replicates = WorkingReplicates(fit, codes, clusters.size)
-            refit = Refit(replicates, clusters.size, chunk=_REPLICATES_PER_TASK)
+            refit = Refit(
+                replicates, clusters.size, chunk=_REPLICATES_PER_TASK, n_bytes=replicates.n_bytes
+            )
         return Estimate(
             values=np.array([fit.mortality]),
             std_errors=np.array([std_error(fit, renumbered)]),

@@ -65,13 +65,9 @@ class WorkingRows(NamedTuple):
         """The response less X β."""
         return self.response - self.times(coefficients)
 
-    def scores(self, coefficients: Floats) -> Floats:
-        """Each haul's rows times their residuals, summed: shared columns, then its local ones."""
-        of_stages = LEVEL_AND_RATIO.T @ (self.scale * self.residuals(coefficients))
-        rows = _Rows(self.derivatives, of_stages, self.response[0], steady=True)
-        n_shared = len(rows.places)
-        matrix = np.delete(rows.of(slice(None), n_shared), n_shared - 1, axis=0)
-        return matrix.take(self.derivatives.columns.place, axis=1).T
+    def pulls_of_stages(self, coefficients: Floats) -> Floats:
+        """What each stage's derivatives (stage, haul) are multiplied by in a haul's score."""
+        return LEVEL_AND_RATIO.T @ (self.scale * self.residuals(coefficients))
 
     def products(self, copies: Floats | None = None) -> Floats:
         """[X z]' [X z] for the response z, with each haul once or as often as `copies` says."""
@@ -93,6 +89,14 @@ class WorkingRows(NamedTuple):
                 _Rows(self.derivatives, weighted, response * root_copies, steady), parts, total
             )
         return total
+
+
+def summed_over_stages(derivatives: StageDerivatives, of_stages: Floats) -> Floats:
+    """The derivatives times `of_stages`, as (haul, column): the shared columns, then the local."""
+    rows = _Rows(derivatives, of_stages, response=np.zeros(of_stages.shape[1]), steady=True)
+    n_shared = len(rows.places)
+    without_response = np.delete(rows.of(slice(None), n_shared), n_shared - 1, axis=0)
+    return without_response.take(derivatives.columns.place, axis=1).T
 
 
 def _add_products(rows: _Rows, parts: list[Chosen], total: Floats) -> None:

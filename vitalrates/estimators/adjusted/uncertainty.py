@@ -67,9 +67,12 @@ class WorkingReplicates:
         self._block = fit.rows.derivatives.columns.block
         #: With few clusters, it is quicker to add up their own cross-products than to use the rows.
         self._source: Floats | WorkingRows = fit.rows
+        #: About how much memory that holds.
+        self.n_bytes = len(clusters) * fit.working.shared * np.dtype(float).itemsize
         if n_clusters * fit.working.size**2 <= _MOST_CELLS_KEPT:
             members = (1.0 * (clusters == cluster) for cluster in range(n_clusters))
             self._source = np.array([fit.rows.products(each) for each in members])
+            self.n_bytes = self._source.nbytes
 
     def __call__(self, draws: Floats) -> Floats:
         """The mortality (replicate, 1), from how often each is drawn (replicate, cluster)."""

@@ -22,6 +22,8 @@ from vitalrates.estimators.core.resampling import (
 from vitalrates.estimators.core.samples import Group, Ledger
 from vitalrates.gam.fitting import Clusters
 
+# The replicates of all pairs and groups run together, unless their refits hold more than this.
+_MOST_BYTES_WAITING = 50_000_000
 _ONE_CLUSTER = Note("one cluster", "No interval: the usable rows are of one {cluster}.")
 
 
@@ -94,7 +96,9 @@ def fit_cells(
 ) -> tuple[Cell[Detail], ...]:
     """A cell for each group and target, with its replicates if `resampling` asks for them."""
     keep_freed_memory()
-    cells = []
+    done: list[Cell[Detail]] = []
+    waiting: list[Cell[Detail]] = []
+    bytes_waiting = 0
     # Fitting is mostly quick, so its bar is never forced on.
     shown = False if progress is False else None
     with progress_bar(len(groups) * len(targets), "Fitting", "rates", shown) as bar, one_thread():
@@ -107,11 +111,22 @@ def fit_cells(
                 if clusters is not None:
                     codes = np.tile(clusters.codes, fitter.rows_per_sample)[ledger.kept]
                     cell = _with_clusters(cell, np.bincount(codes), resampling)
-                cells.append(cell)
+                waiting.append(cell)
+                bytes_waiting += estimate.refit.n_bytes if estimate.refit else 0
+                if bytes_waiting > _MOST_BYTES_WAITING:
+                    done += _finished(waiting, resampling, progress)
+                    waiting, bytes_waiting = [], 0
                 bar.update()
-    if resampling.n_boot:
+    return (*done, *_finished(waiting, resampling, progress))
+
+
+def _finished(
+    cells: list[Cell[Detail]], resampling: Resampling, progress: bool | None
+) -> list[Cell[Detail]]:
+    """With any replicates, and without what it took to make them."""
+    if resampling.n_boot and cells:
         cells = _with_replicates(cells, resampling, progress)
-    return tuple(replace(cell, estimate=replace(cell.estimate, refit=None)) for cell in cells)
+    return [replace(cell, estimate=replace(cell.estimate, refit=None)) for cell in cells]
 
 
 def _with_clusters(cell: Cell[Detail], sizes: Ints, resampling: Resampling) -> Cell[Detail]:

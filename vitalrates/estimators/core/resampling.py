@@ -55,6 +55,8 @@ class Refit:
     draw: Callable[[np.random.Generator, int, int], Ints] = draw_one_by_one
     #: The most chunks in one call of `values`.
     chunks_together: int = 1
+    #: About how much memory `values` holds, if that can be much.
+    n_bytes: int = 0
 
 
 @dataclass(frozen=True)

@@ -35,8 +35,8 @@ from vitalrates.rates.development import age_at_entry, parts_before, stage_durat
 from vitalrates.stages import Pair, is_copepod
 
 _FEWEST_ROWS = 3
-# Pairs wait to have their smoothing chosen together until they hold so many numbers: 100 MB.
-_MOST_WAITING = 12_500_000
+# Pairs wait to have their smoothing chosen together until they hold so many bytes.
+_MOST_WAITING = 100_000_000
 # See `Refit`. A few replicates take many steps, and these cost less if they take them together.
 _REPLICATES_IN_CHUNK = {"vitalrates": 100, "pygam": 5}
 _CHUNKS_TOGETHER = {"vitalrates": 5, "pygam": 1}
@@ -98,23 +98,17 @@ class SRAFitter(Fitter[SRARegression]):
     ) -> Iterator[tuple[Estimate[SRARegression], Ledger]]:
         """For each pair, the mortality and then the standard deviation of each random effect."""
         waiting: list[tuple[_PairSetUp | FitError, Ledger]] = []
-        regressions = []
         for number, pair in enumerate(targets, start=1):
             assert isinstance(pair, Pair)
             ledger = Ledger(group.size * self.rows_per_sample)
             try:
-                set_up = self._set_up(group, pair, ledger, clusters)
+                waiting.append((self._set_up(group, pair, ledger, clusters), ledger))
             except FitError as error:
                 waiting.append((error, ledger))
-            else:
-                waiting.append((set_up, ledger))
-                if isinstance(set_up.regression, Regression):
-                    regressions.append(set_up.regression)
-            is_full = sum(each.size for each in regressions) > _MOST_WAITING
-            if is_full or not regressions or number == len(targets):
-                choose_smoothing(regressions)
-                yield from ((self._outcome(each), ledger) for each, ledger in waiting)
-                waiting, regressions = [], []
+            if number == len(targets) or not _can_wait(_regressions_of(waiting)):
+                choose_smoothing(_regressions_of(waiting))
+                yield from ((self._outcome(set_up), ledger) for set_up, ledger in waiting)
+                waiting = []
 
     def _set_up(
         self, group: Group, pair: Pair, ledger: Ledger, clusters: Clusters | None
@@ -153,6 +147,7 @@ class SRAFitter(Fitter[SRARegression]):
                 clusters.size,
                 chunk=_REPLICATES_IN_CHUNK[engine],
                 chunks_together=_CHUNKS_TOGETHER[engine],
+                n_bytes=regression.bytes_of_totals if isinstance(regression, Regression) else 0,
             )
         return Estimate(
             values=np.array([rate, *spreads.values()]),
@@ -240,6 +235,16 @@ class SRAFitter(Fitter[SRARegression]):
                 self._model, table.as_frame(), rows.response, rows.weights, clusters
             )
         return Regression(self._model, table, rows.response, rows.weights, clusters)
+
+
+def _regressions_of(waiting: Sequence[tuple[_PairSetUp | FitError, Ledger]]) -> list[Regression]:
+    """Those whose smoothing has yet to be chosen."""
+    set_ups = [set_up for set_up, _ in waiting if isinstance(set_up, _PairSetUp)]
+    return [each.regression for each in set_ups if isinstance(each.regression, Regression)]
+
+
+def _can_wait(regressions: Sequence[Regression]) -> bool:
+    return 0 < sum(regression.n_bytes for regression in regressions) <= _MOST_WAITING
 
 
 def _fitted(regression: Regression | SlopeFit) -> SlopeFit:

@@ -21,6 +21,10 @@ from vitalrates.gam.terms import RandomTerm
 _ROWS_AT_ONCE = 10_000
 
 
+def _parts(n_rows: int) -> list[slice]:
+    return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, n_rows, _ROWS_AT_ONCE)]
+
+
 @dataclass(frozen=True)
 class _ScoresOfTable:
     """Stands for the matrix of scores, of which it makes only the rows that are asked for."""
@@ -28,6 +32,9 @@ class _ScoresOfTable:
     design: Design
     table: pd.DataFrame
     weighted_errors: Floats
+
+    def __len__(self) -> int:
+        return len(self.table)
 
     def __getitem__(self, part: slice) -> Any:
         from scipy import sparse
@@ -52,8 +59,8 @@ class ScoredRegression:
     coefficients: Floats
     #: Some rows of the coefficients' covariance.
     covariance: Callable[[Ints], Floats]
-    #: A sparse matrix (row, coefficient) of weighted residuals times columns, or what gives one for
-    #: a slice of the rows.
+    #: For a slice of the rows, a sparse matrix (row, coefficient) of weighted residuals times
+    #: columns.
     scores: Any
     #: The precision of each coefficient's prior.
     penalty: Floats
@@ -74,6 +81,10 @@ class ScoredRegression:
             penalty = np.where(design.columns_of(design.random_terms), penalty, 0)
         return ScoredRegression(design, model.coefficients, model.covariance, scores, penalty)
 
+    def pulls(self, response: Floats) -> Floats:
+        """Each row's pull (row, any) on what has this `response` (any, coefficient) to a score."""
+        return np.vstack([self.scores[part] @ response.T for part in _parts(len(self.scores))])
+
     def errors(self, wanted: Ints, positions: Ints, clusters: Clusters) -> FitErrors:
         """Those of the `wanted` coefficients. The rows' samples have these `positions`."""
         from scipy import sparse
@@ -88,8 +99,7 @@ class ScoredRegression:
         by_sample = np.empty((n_rows, len(wanted)))
         scores_of_clusters = sparse.csr_array((clusters.size, n_coefficients))
         random_in_clusters = sparse.csr_array((clusters.size, len(random)))
-        for start in range(0, n_rows, _ROWS_AT_ONCE):
-            part = slice(start, start + _ROWS_AT_ONCE)
+        for part in _parts(n_rows):
             scores, summing_part = self.scores[part], summing[:, part].tocsr()
             by_sample[part] = scores @ response.T
             scores_of_clusters += summing_part @ scores
