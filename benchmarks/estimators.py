@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 
+import bayes_speed
 import numpy as np
 import pandas as pd
 from peers import GAMRS_FORMULA, Run, enlarged, gamrs_on, mgcv_on
@@ -77,6 +78,12 @@ def other_estimators(survey: vr.Survey, mgcv: Callable[[str], Run]) -> None:
     adjusted = vr.AdjustedSRA(development=DEVELOPMENT)
     times = beside(partial(mgcv, "bam"), lambda: str(adjusted.fit(survey)), 7)
     costs("Adjusted SRA, fitted and printed, beside bam", *times, 2)
+    fitted = [adjusted.fit(survey) for _ in range(3)]
+    moves = min(seconds(fit.corrections, 1) for fit in fitted)
+    costs(
+        "Its corrections(), beside seven fits", moves, 7 * seconds(partial(adjusted.fit, survey)), 1
+    )
+    bayes_speed.beside_bam(bam_seconds=times[1])
 
 
 def beside_brentq(stations: int = 1_000_000) -> None:
