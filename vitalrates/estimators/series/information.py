@@ -22,7 +22,8 @@ def jacobian(function: Callable[[Floats], Floats], at: Floats, steps: Floats | f
     # Later stages go first, as the model then keeps its solution for the earlier ones.
     for parameter in reversed(range(len(at))):
         move = moves[parameter]
-        derivatives[:, parameter] = (function(at + move) - here) / move[parameter]
+        np.subtract(function(at + move), here, out=derivatives[:, parameter])
+        derivatives[:, parameter] /= move[parameter]
     return derivatives
 
 

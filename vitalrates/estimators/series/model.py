@@ -129,8 +129,12 @@ class Misfit:
 
     def residuals(self, mortality: Sequence[Floats], log_scale: float, **how: Any) -> Floats:
         """ln((observed + floor) / (scale × expected + floor)), for each count. See `expected`."""
-        expected = np.exp(log_scale) * self.expected(mortality, **how)
-        return np.log(self._above_floor / (expected + self.floor))[self.was_counted]
+        # In place, as a search asks for them hundreds of times.
+        values = self.expected(mortality, **how)
+        values *= np.exp(log_scale)
+        values += self.floor
+        np.log(np.divide(self._above_floor, values, out=values), out=values)
+        return values.ravel() if self.was_counted.all() else values[self.was_counted]
 
     def table(self, mortality: Sequence[Floats], log_scale: float) -> pd.DataFrame:
         """Each `day` and `stage`, `observed` and `fitted`."""
