@@ -55,6 +55,7 @@ benchmarks: .venv/dev
 	$(BIN)/python benchmarks/bayes_zeros.py
 	$(BIN)/python benchmarks/bayes_speed.py
 	$(BIN)/python benchmarks/estimators.py
+	$(BIN)/python benchmarks/scaling.py
 
 clean:
 	rm -rf .venv build dist
