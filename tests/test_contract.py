@@ -36,7 +36,7 @@ OF_MODELS = {
 }
 FITTING = re.compile(
     r"vitalrates\..*\.(fit(_\w+)?|estimates?|bootstrap|simulate)$"
-    r"|(scipy\.optimize|statsmodels|pygam)\.|emcee\.(ensemble|moves)"
+    r"|(scipy\.optimize|statsmodels|pygam)\.|vitalrates\.estimators\.bayes\.sampler"
 )
 # What a result's checks work out, once.
 CHECKING = re.compile(r"vitalrates\..*\.(_run_checks|solve_ratio|courses_through)$")

@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
@@ -207,10 +206,9 @@ def _life_table(samples: Samples, reason: str, n_years: int) -> Advice:
             return Advice(None, refusal)
         reason += " No sample has both stages of a pair, so their abundances are averaged first."
         return Advice("ma", reason, ("--keep-zeros", *flags), cautions=(steady,))
-    needs = "" if find_spec("emcee") else " It needs the extra 'bayes'."
     bayes = (
         "For one cruise, --method bayes has intervals that allow for small counts and uncertain "
-        f"durations.{needs}"
+        "durations."
     )
     return Advice("mm", reason, flags, cautions=(steady,), alternative="" if n_years > 1 else bayes)
 

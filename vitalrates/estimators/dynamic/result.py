@@ -123,11 +123,10 @@ class DynamicResult(MortalityResult[DynamicFit]):
                 rows.append((cell, self._row(cell, 1 + at) | {"term": term, "note": note}))
         return self._table(rows, ["term", *INTERVAL, "note"]).drop(columns=self._target_word)
 
-    def check(self) -> Checks:
-        """Diagnostics, each with a next step."""
+    def _run_checks(self) -> Checks:
         # The checks that all methods share are of the stages that were fitted.
         cells = self._fitted_cells
-        shared = MortalityResult.check(self._with_cells(cells))
+        shared = MortalityResult._run_checks(self._with_cells(cells))
         catch = check_catch_of_fitted_stages(self._samples, cells)
         checks = (catch if check.check == catch.check else check for check in shared)
         return Checks((*check_dynamic(self._cells), *checks))
