@@ -2,6 +2,7 @@
 
 from measuring import costs, peak_megabytes, seconds, start_table  # isort: skip
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -44,11 +45,13 @@ def fitted_and_printed(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def command_seconds(table: pd.DataFrame) -> float:
-    """Of the whole command, with its imports."""
+    """Of the whole command, with its imports from compiled bytecode, as after an installation."""
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(file := Path(folder, "cruise.csv"), index=False)
         command = [sys.executable, "-m", "vitalrates", "fit", file, "--method", "bayes"]
-        return seconds(partial(subprocess.run, command, check=True, capture_output=True), 3)
+        compiled = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+        run = partial(subprocess.run, command, check=True, capture_output=True, env=compiled)
+        return seconds(run, 4)
 
 
 def beside_bam(bam_seconds: float) -> None:

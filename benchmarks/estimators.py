@@ -32,8 +32,8 @@ SAME_RATE = 0.004
 
 
 def beside(peer: Callable[[], Run], ours: Callable[[], object], rounds: int) -> list[float]:
-    """The shortest time of ours and of the peer's, run turn about."""
-    times = [(seconds(ours, 1), peer().seconds) for _ in range(rounds)]
+    """The shortest time of ours and of the peer's. They take turns, of two runs each."""
+    times = [(seconds(ours, 2), min(peer().seconds, peer().seconds)) for _ in range(rounds)]
     return np.min(times, axis=0).tolist()
 
 
@@ -76,7 +76,7 @@ def bootstraps(survey: vr.Survey, mgcv: Callable[[str], Run], rounds: int = 4) -
 def other_estimators(survey: vr.Survey, mgcv: Callable[[str], Run]) -> None:
     """Fitted and printed, beside bam's time for the published SRA."""
     adjusted = vr.AdjustedSRA(development=DEVELOPMENT)
-    times = beside(partial(mgcv, "bam"), lambda: str(adjusted.fit(survey)), 7)
+    times = beside(partial(mgcv, "bam"), lambda: str(adjusted.fit(survey)), 5)
     costs("Adjusted SRA, fitted and printed, beside bam", *times, 2)
     fitted = [adjusted.fit(survey) for _ in range(3)]
     moves = min(seconds(fit.corrections, 1) for fit in fitted)
@@ -117,8 +117,8 @@ if __name__ == "__main__":
     kvile = vr.read_survey(KVILE)
     with mgcv_on(kvile, DEVELOPMENT) as mgcv:
         published = partial(vr.SRA(development=DEVELOPMENT).fit, kvile)
-        faster("SRA by GCV, beside gam", *beside(partial(mgcv, "gam"), published, 3), 10)
-        fits(kvile, mgcv, rounds=15)
+        faster("SRA by GCV, beside gam", *beside(partial(mgcv, "gam"), published, 2), 10)
+        fits(kvile, mgcv, rounds=10)
         bootstraps(kvile, mgcv)
         other_estimators(kvile, mgcv)
     large = enlarged(kvile, LARGE)
