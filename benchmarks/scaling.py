@@ -78,7 +78,7 @@ def incubations(size: int) -> pd.DataFrame:
     start = pd.DataFrame(rng.poisson(40, (size, 4)), columns=["C1", "C2", "C3", "C4"])
     moulted = rng.binomial(start, [0.25, 0.2, 0.15, 0])
     end = start - moulted + np.roll(moulted, 1, axis=1)
-    return start.join(end, rsuffix=" at end")
+    return start.join(end.add_suffix(" at end"))
 
 
 def write_surveys(folder: Path, kinds: set[str], *, repeated: bool, rest: bool) -> None:

@@ -24,7 +24,8 @@ _MOST_SURVEYS = 100_000
 _MOST_REPLICATES_IN_ALL = 200_000_000
 #: Where results come back only in lists, a list has so many tasks for each worker.
 _TASKS_PER_WORKER = 8
-_BYTES_REUSED = 24_000_000
+# Just under the most that has this effect.
+_BYTES_REUSED = 32_000_000
 
 _Task = tuple[Any, ...]
 _turn, _in_task = threading.Lock(), ContextVar("in_task", default=False)

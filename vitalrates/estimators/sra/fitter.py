@@ -35,8 +35,9 @@ from vitalrates.rates.development import age_at_entry, parts_before, stage_durat
 from vitalrates.stages import Pair, is_copepod
 
 _FEWEST_ROWS = 3
-# Pairs wait to have their smoothing chosen together until they hold so many bytes.
-_MOST_WAITING = 100_000_000
+# Pairs wait to have their smoothing chosen together until they hold so many bytes. With more, the
+# memory would go back to the system between fits, which costs more than the waiting saves.
+_MOST_WAITING = 50_000_000
 # See `Refit`. A few replicates take many steps, and these cost less if they take them together.
 _REPLICATES_IN_CHUNK = {"vitalrates": 100, "pygam": 5}
 _CHUNKS_TOGETHER = {"vitalrates": 5, "pygam": 1}
