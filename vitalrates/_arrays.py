@@ -17,5 +17,9 @@ _FEWEST_ROWS_IN_PART = 256
 
 def in_parts(n_rows: int, width: int) -> list[slice]:
     """Runs of rows for work on `width` numbers in each. It is fastest if they stay in the cache."""
-    size = max(_CELLS_IN_CACHE // max(width, 1), _FEWEST_ROWS_IN_PART)
+    return parts_of_size(n_rows, max(_CELLS_IN_CACHE // max(width, 1), _FEWEST_ROWS_IN_PART))
+
+
+def parts_of_size(n_rows: int, size: int) -> list[slice]:
+    """Runs of so many rows. The last may be shorter."""
     return [slice(start, start + size) for start in range(0, n_rows, size)]

@@ -84,12 +84,9 @@ class Design:
 
     def penalties(self) -> tuple[Floats, Floats]:
         """The diagonals for shared and for local columns: one column per smoothing parameter."""
-        whole = np.zeros((_width_of(self.terms), len(self._owners())))
-        first = 0
-        for term, columns in with_columns(self.terms):
-            last = first + term.penalty.shape[1]
-            whole[columns, first:last] = term.penalty
-            first = last
+        from scipy.linalg import block_diag
+
+        whole = block_diag(*(term.penalty for term in self.terms))
         width = _width_of(self.shared)
         return whole[:width], whole[width:]
 

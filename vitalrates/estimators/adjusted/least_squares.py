@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vitalrates._arrays import Floats, Ints
+from vitalrates._arrays import Floats, Ints, parts_of_size
 from vitalrates.estimators.adjusted.abundance import StageDerivatives
 from vitalrates.estimators.adjusted.columns import Chosen
 from vitalrates.gam.rows import runs_of
@@ -72,8 +72,7 @@ class WorkingRows(NamedTuple):
     def products(self, copies: Floats | None = None) -> Floats:
         """[X z]' [X z] for the response z, with each haul once or as often as `copies` says."""
         columns, working = self.derivatives.columns, self.derivatives.working
-        starts = range(0, len(columns.order), _HAULS_AT_A_TIME)
-        parts: list[Chosen] = [slice(start, start + _HAULS_AT_A_TIME) for start in starts]
+        parts: list[Chosen] = list(parts_of_size(len(columns.order), _HAULS_AT_A_TIME))
         root_copies: Floats | float = 1.0
         if copies is not None:
             drawn = np.flatnonzero(copies[columns.order])
@@ -100,21 +99,31 @@ def summed_over_stages(derivatives: StageDerivatives, of_stages: Floats) -> Floa
 
 
 def _add_products(rows: _Rows, parts: list[Chosen], total: Floats) -> None:
-    columns, own = rows.derivatives.columns, rows.derivatives.working.own
-    places = rows.places
-    n_shared = len(places)
+    """Add the cross-products of these `parts` of the hauls to those of all coefficients.
+
+    A row holds the local columns of its own block alone. So the products of the shared columns are
+    summed over all hauls, and those of the local ones block by block.
+    """
+    columns, working = rows.derivatives.columns, rows.derivatives.working
+    shared_places = rows.places
+    n_shared = len(shared_places)
     width = n_shared + columns.n_local
-    of_all, by_block = np.zeros((width, width)), np.zeros((*own.shape, width))
+    of_all_hauls = np.zeros((width, width))
+    # (block, local column, any column)
+    by_block = np.zeros((*working.own.shape, width))
     for chosen in parts:
         matrix = rows.of(chosen, n_shared)
-        for block, hauls in runs_of(columns.block[columns.order[chosen]]):
+        blocks = columns.block[columns.order[chosen]]
+        for block, hauls in runs_of(blocks):
             products = matrix[:, hauls] @ matrix[:, hauls].T
-            of_all += products
+            of_all_hauls += products
             by_block[block] += products[n_shared:]
 
-    total[np.ix_(places, places)] += of_all[:n_shared, :n_shared]
-    local = slice(rows.derivatives.working.shared, -1)
-    with_shared = by_block[:, :, :n_shared].reshape(own.size, n_shared)
-    total[local, places] += with_shared
-    total[places, local] += with_shared.T
-    total[own[:, :, None], own[:, None]] += by_block[:, :, n_shared:]
+    shared_by_shared = of_all_hauls[:n_shared, :n_shared]
+    local_by_shared = by_block[:, :, :n_shared].reshape(working.own.size, n_shared)
+    local_by_local = by_block[:, :, n_shared:]
+    local_places = slice(working.shared, working.size)
+    total[np.ix_(shared_places, shared_places)] += shared_by_shared
+    total[local_places, shared_places] += local_by_shared
+    total[shared_places, local_places] += local_by_shared.T
+    total[working.own[:, :, None], working.own[:, None]] += local_by_local

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vitalrates._arrays import Floats, Ints, Mask
+from vitalrates._arrays import Floats, Ints, Mask, parts_of_size
 from vitalrates.estimators.core.answers.joint_errors import FitErrors
 from vitalrates.estimators.core.answers.rate_model import LocalRates, RateModel
 from vitalrates.formula.syntax import Node
@@ -19,10 +19,6 @@ from vitalrates.gam.terms import RandomTerm
 
 # Scores are as many as the cells of the model matrix, so they are worked through in parts.
 _ROWS_AT_ONCE = 10_000
-
-
-def _parts(n_rows: int) -> list[slice]:
-    return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, n_rows, _ROWS_AT_ONCE)]
 
 
 @dataclass(frozen=True)
@@ -83,7 +79,8 @@ class ScoredRegression:
 
     def pulls(self, response: Floats) -> Floats:
         """Each row's pull (row, any) on what has this `response` (any, coefficient) to a score."""
-        return np.vstack([self.scores[part] @ response.T for part in _parts(len(self.scores))])
+        parts = parts_of_size(len(self.scores), _ROWS_AT_ONCE)
+        return np.vstack([self.scores[part] @ response.T for part in parts])
 
     def errors(self, wanted: Ints, positions: Ints, clusters: Clusters) -> FitErrors:
         """Those of the `wanted` coefficients. The rows' samples have these `positions`."""
@@ -99,7 +96,7 @@ class ScoredRegression:
         by_sample = np.empty((n_rows, len(wanted)))
         scores_of_clusters = sparse.csr_array((clusters.size, n_coefficients))
         random_in_clusters = sparse.csr_array((clusters.size, len(random)))
-        for part in _parts(n_rows):
+        for part in parts_of_size(n_rows, _ROWS_AT_ONCE):
             scores, summing_part = self.scores[part], summing[:, part].tocsr()
             by_sample[part] = scores @ response.T
             scores_of_clusters += summing_part @ scores
